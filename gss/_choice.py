@@ -3,7 +3,14 @@
 import numpy as np
 
 from ._elementary import HUGE, TINY, add_up, exp, log_ratio
-from ._jit import Array, Indices, from_bits, inner, to_bits
+from ._jit import Array, Indices, inner
+from ._lanes import (
+    WIDTH,
+    any_of,
+    from_bits,
+    load,
+    to_bits,
+)
 
 GREEDY, UNIFORM, POWER, SOFTMAX, GIVEN = range(5)
 _TAKEN = -1.0  # Stands for the violation of a line that is already in the block.
@@ -19,13 +26,11 @@ def _largest(h: Array) -> float:
 
 @inner
 def first_equal(h: Array, value: float) -> int:
-    for start in range(0, len(h), 64):  # A count vectorises, where leaving a loop early does not.
-        part, found = h[start : start + 64], 0
-        for k in range(len(part)):
-            found += part[k] == value
-        for k in range(len(part) if found else 0):
-            if part[k] == value:
-                return start + k
+    for start in range(0, len(h), WIDTH):
+        if any_of(load(h, start, np.nan) == value):
+            for k in range(start, len(h)):
+                if h[k] == value:
+                    return k
     return 0
 
 

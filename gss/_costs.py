@@ -1,5 +1,6 @@
 """The caller's matrix, checked and copied in one pass."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,29 +8,55 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments as check
-from ._elementary import ordered
-from ._jit import Array, Indices, from_bits, kernel, to_bits
-from ._machine import require_memory, spread
+from ._elementary import lowest, maximum, minimum
+from ._jit import Array, Indices, inner, kernel
+from ._lanes import (
+    WIDTH,
+    load,
+    store,
+    zeros,
+)
+from ._machine import aligned, require_memory, spread
+
+_DOUBLE = np.dtype(float)
 
 
-@kernel
-def _copy(source: Array, out: Array) -> tuple[float, float]:
-    """Copy a vector, unless `out` is empty, and return its range. NaN counts as an extreme."""
-    low, high = ordered(to_bits(np.inf)), ordered(to_bits(-np.inf))
-    for k in range(len(source)):
-        if len(out):
-            out[k] = source[k]
-        key = ordered(to_bits(source[k]))
-        low, high = min(low, key), max(high, key)
-    return from_bits(ordered(low)), from_bits(ordered(high))
-
-
-@kernel
+@inner
 def _is_valid(costs: Array) -> bool:
     valid = True
     for k in range(len(costs)):
         valid &= costs[k] > -np.inf
     return valid
+
+
+@kernel
+def _copy(
+    block: Array, first: int, lo: int, hi: int, rows: Indices, columns: Indices, C: Array
+) -> tuple[float, float]:
+    """Check rows lo to hi of a matrix that `block` holds from row `first`, and copy C's share.
+
+    Returns the range of what was copied, which starts at -inf if any entry is NaN or -inf.
+    """
+    flat, m, valid, checked = block.reshape(block.size), block.shape[1], True, lo - first
+    low, high = zeros(C) + np.inf, zeros(C) - np.inf
+    for place in range(len(rows)):
+        if not lo <= rows[place] < hi:
+            continue
+        i, out = rows[place] - first, C[place]
+        source = line = block[i]
+        # A row that is copied whole is checked on the way.
+        valid &= _is_valid(flat[checked * m : (i + (len(out) < m)) * m])
+        if len(out) < m:
+            for j in range(len(out)):
+                out[j] = line[np.uint64(columns[j])]
+            source = out
+        some, checked = source[0], i + 1
+        for j in range(0, len(out), WIDTH):
+            x = load(source, j, some)
+            store(out, j, x)
+            low, high = minimum(maximum(x, -np.inf), low), maximum(x, high)
+    valid &= _is_valid(flat[checked * m : (hi - first) * m])
+    return lowest(low) if valid else -np.inf, -lowest(0.0 - high)
 
 
 @kernel
@@ -61,42 +88,42 @@ class Costs:
         assert self.given is not None
         self.shape = self.given.shape
         require_memory(len(self.rows), len(self.columns), 2.2, "A problem")
-        self.C = np.empty((len(self.rows), len(self.columns)))
+        self.C = aligned(len(self.rows), len(self.columns))
         self.load()
 
     def load(self) -> None:
         """Fill C, and find its range."""
-        given, (n, m) = self.given, self.shape
-        assert given is not None
-        ready = given.dtype == float and given.flags.c_contiguous and not self.is_kernel
-        step = n if ready else max(min(8, n // 50), 10_000 // m, 1)
-
-        def band(lo: int, hi: int) -> list[tuple[float, float]]:
-            return [self._load_rows(given, k, min(k + step, hi)) for k in range(lo, hi, step)]
-
         self.lowest, self.highest = np.inf, -np.inf
-        for ranges in spread(band, n, m):
+        for ranges in spread(self._load_rows, *self.shape):
             for low, high in ranges:
-                if not (low > -np.inf and high <= np.inf):
-                    self._reject(given)
+                if low == -math.inf:
+                    self._reject()
                 self.lowest, self.highest = min(self.lowest, low), max(self.highest, high)
 
-    def _load_rows(self, given: NDArray[Any], lo: int, hi: int) -> tuple[float, float]:
-        """Return the range of what was copied, with NaN or -inf in it if any entry is invalid."""
-        block = np.ascontiguousarray(given[lo:hi], dtype=float)
-        if self.is_kernel:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                block = -np.log(block)
-        if self.C.shape == self.shape:
-            return _copy(block.ravel(), self.C[lo:hi].ravel())
-        if not _is_valid(block.ravel()):
-            return np.nan, np.nan
-        first, last = self.rows.searchsorted((lo, hi))
-        part = self.C[first:last]
-        restrict(block, self.rows[first:last] - lo, self.columns, part)
-        return _copy(part.ravel(), np.empty(0))
+    def _load_rows(self, lo: int, hi: int) -> list[tuple[float, float]]:
+        given, ranges = self.given, []
+        assert given is not None
+        if (
+            given.dtype == _DOUBLE
+            and given.flags.c_contiguous
+            and given.flags.aligned
+            and not self.is_kernel
+        ):
+            return [_copy(given, 0, lo, hi, self.rows, self.columns, self.C)]
+        # Anything else is converted a few rows at a time, to spare memory.
+        step = max(min(8, len(given) // 50), 10_000 // self.shape[1], 1)
+        for first in range(lo, hi, step):
+            last = min(first + step, hi)
+            block = np.array(given[first:last], dtype=float, order="C")
+            if self.is_kernel:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    block = -np.log(block)
+            ranges.append(_copy(block, first, first, last, self.rows, self.columns, self.C))
+        return ranges
 
-    def _reject(self, given: NDArray[Any]) -> None:
+    def _reject(self) -> None:
+        given = self.given
+        assert given is not None
         if self.is_kernel:
             bad = ~np.isfinite(given) | (given < 0)
             check.reject("A", given, bad, "Entries must be finite and non-negative.")
@@ -122,13 +149,21 @@ class Costs:
         if T.shape == self.shape:
             return T
         require_memory(self.shape[0], self.shape[1], 1, "A plan")
-        whole = np.zeros(self.shape)
+        whole = np.empty(self.shape)
         _scatter(T, self.rows, self.columns, whole)
         return whole
 
 
 @kernel
 def _scatter(T: Array, rows: Indices, columns: Indices, whole: Array) -> None:
-    for i in range(len(rows)):
-        for j in range(len(columns)):
-            whole[rows[i], columns[j]] = T[i, j]
+    """Fill `whole` from the top down, so that each row is still in the cache for its entries."""
+    flat, m, done = whole.reshape(whole.size), whole.shape[1], 0
+    for place in range(len(rows) + 1):
+        i = rows[place] if place < len(rows) else len(whole) - 1
+        blank = flat[done * m : (i + 1) * m]
+        for k in range(len(blank)):
+            blank[k] = 0.0
+        if place < len(rows):
+            line, part, done = whole[i], T[place], i + 1
+            for j in range(len(columns)):
+                line[np.uint64(columns[j])] = part[j]

@@ -1,91 +1,94 @@
-"""exp, log and ρ without branches or library calls, so that loops over them vectorise."""
+"""exp, log and ρ without branches or library calls, for numbers and for vectors of them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ._jit import Array, formula, from_bits, inner, kernel, to_bits
+from ._jit import Array, formula, inner, kernel
+from ._lanes import from_bits, least, to_bits, where
 
 LOG2 = math.log(2)
 _LOG2_HEAD, _LOG2_TAIL = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUND = 1.5 * 2**52  # Adding this leaves the nearest integer in the low bits.
-# Coefficients, in pairs from the highest. The last set is mpmath's `chebyfit` to 2(atanh z - z)/z³
-# as a function of z² in [0, 0.0401], which is good to 3e-17.
-_EXP_SERIES = tuple((1 / math.factorial(k + 1), 1 / math.factorial(k)) for k in range(12, -1, -2))
-_SHORT_EXP_SERIES = _EXP_SERIES[-4:]
-_ATANH_SERIES = (
-    (0.13609030262858499, 0.13209708242059462),
-    (0.15388867805613718, 0.18181737626302938),
-    (0.2222222304835159, 0.28571428567275936),
-    (0.4000000000000794, 0.6666666666666666),
+# Coefficients from the highest, by mpmath's `chebyfit`. These two are for (2ᵗ - 1)/t on |t| ≤ ½,
+# and give 2ᵗ to within 1e-17 and 6e-9.
+_EXP = (
+    *(4.4549605981865186e-10, 7.072585949269223e-09, 1.0178062445845774e-07),
+    *(1.321544258792169e-06, 1.525273382983612e-05, 0.0001540353044173605),
+    *(0.0013333558146416936, 0.009618129107606888, 0.0555041086648216),
+    *(0.24022650695910097, 0.6931471805599453),
+)
+_SHORT_EXP = (
+    *(0.0001545316294512069, 0.0013390863364671234, 0.009618082557277852),
+    *(0.05550357114219078, 0.24022650760568126, 0.6931471880262288),
+)
+# This is for 2(atanh z - z)/z³ as a function of z² ≤ 0.0401, and gives ρ to within 3e-16 of itself.
+_ATANH = (
+    *(0.1511848710872457, 0.15283703752403147, 0.18184610246294064, 0.22222182776674482),
+    *(0.2857142883604555, 0.39999999999335556, 0.6666666666666694),
 )
 TINY, HUGE = 1e-300, 1e300
 
 
 @formula
-def _polynomial(pairs: tuple[tuple[float, float], ...], t: float) -> float:
-    """Sum the odd and even powers side by side, which halves the chain of dependent steps."""
-    odd, even = pairs[0]
-    for k in range(1, len(pairs)):
-        odd, even = odd * (t * t) + pairs[k][0], even * (t * t) + pairs[k][1]
-    return odd * t + even
+def _polynomial(coefficients: tuple[float, ...], t: float) -> float:
+    value = coefficients[0] * t + coefficients[1]
+    for k in range(2, len(coefficients)):
+        value = value * t + coefficients[k]
+    return value
 
 
 @formula
-def _exp(x: float, coefficients: tuple[tuple[float, float], ...]) -> float:
-    rounded = x * (1 / LOG2) + _ROUND
-    k = rounded - _ROUND
-    t = (x - k * _LOG2_HEAD) - k * _LOG2_TAIL
-    series = _polynomial(coefficients, t)
-    return from_bits(to_bits(series) + (to_bits(rounded) << 52))
+def _power(rounded: float, t: float, coefficients: tuple[float, ...]) -> float:
+    """Return 2ᵏ⁺ᵗ, where `rounded` is k + _ROUND."""
+    return from_bits(to_bits(_polynomial(coefficients, t) * t + 1) + (to_bits(rounded) << 52))
 
 
 @formula
-def exp_in_range(x: float) -> float:
-    """Return eˣ for |x| < 700."""
-    return _exp(x, _EXP_SERIES)
+def exp2(x: float) -> float:
+    """Return 2ˣ for |x| < 1000."""
+    return _power(x + _ROUND, x - ((x + _ROUND) - _ROUND), _EXP)
 
 
 @formula
 def exp(x: float) -> float:
     """Return eˣ, or 0 if x is NaN or eˣ would be nearly subnormal, since subnormals are slow."""
-    value = exp_in_range(x)
-    value = value if x < 709 else np.inf
-    return value if x > -700 else 0.0
+    rounded = x * (1 / LOG2) + _ROUND
+    k = rounded - _ROUND
+    value = _power(rounded, ((x - k * _LOG2_HEAD) - k * _LOG2_TAIL) * (1 / LOG2), _EXP)
+    return where(x > -700, where(x < 709, value, np.inf), 0.0)
 
 
 @formula
-def short_exp(x: float) -> float:
-    """Return eˣ to within 10⁻⁸, or 0 if x is NaN or eˣ is too small for single precision."""
-    value = _exp(x, _SHORT_EXP_SERIES)
-    return value if x > -85 else 0.0
+def short_exp2(x: float) -> float:
+    """Return 2ˣ to within 10⁻⁸, or 0 if x is NaN or 2ˣ is too small for single precision."""
+    return where(x > -122, _power(x + _ROUND, x - ((x + _ROUND) - _ROUND), _SHORT_EXP), 0.0)
 
 
 @formula
-def _split_ratio(a: float, b: float) -> tuple[float, float, float]:
-    """Write log(b/a) as e·log 2 + 2z + tail, with |z| ≤ 0.2, for normal doubles a and b."""
-    e = (to_bits(b) - to_bits(a) + (1 << 51)) >> 52
-    near = from_bits(to_bits(a) + (e << 52))  # a·2ᵉ, so close to b that b - near is exact.
-    z = (b - near) / (b + near)
-    series = _polynomial(_ATANH_SERIES, z * z)
-    # The last step converts e to a double in a way that vectorises without AVX-512.
-    return from_bits(to_bits(_ROUND) + e) - _ROUND, z, z * (z * z) * series
+def _split_ratio(a: float, b: float) -> tuple[float, float]:
+    """Write b/a as 2ᵉ(1 + z)/(1 - z), with |z| ≤ 0.2, for normal doubles a and b."""
+    shift = (to_bits(b) - to_bits(a) + (1 << 51)) & -(1 << 52)
+    near = from_bits(to_bits(a) + shift)  # a·2ᵉ, so close to b that b - near is exact.
+    # This converts e to a double in a way that vectorises without AVX-512.
+    return from_bits(to_bits(_ROUND) + (shift >> 52)) - _ROUND, (b - near) / (b + near)
 
 
 @formula
 def log_ratio(a: float, b: float) -> float:
     """Return log(b/a) for a and b between TINY and HUGE."""
-    e, z, tail = _split_ratio(a, b)
-    return e * LOG2 + (2 * z + tail)
+    e, z = _split_ratio(a, b)
+    return e * LOG2 + (2 * z + z * (z * z) * _polynomial(_ATANH, z * z))
 
 
 @formula
 def rho_in_range(a: float, b: float) -> float:
     """Return ρ(a, b) for b between TINY and HUGE, or for a = 0."""
-    e, z, tail = _split_ratio(a if a > TINY else TINY, b)
+    e, z = _split_ratio(a, b)
     # When e = 0, (b - a) - 2az equals (b - a)z, which does not cancel.
-    head = (b - a) * z if e == 0 else (b - a) - a * (e * LOG2 + 2 * z)
-    return head - a * tail if a > 0 else b
+    head = where(e == 0, (b - a) * z, (b - a) - a * (e * LOG2 + 2 * z))
+    return where(a > 0, head - (a * z) * (z * z) * _polynomial(_ATANH, z * z), b)
 
 
 @inner
@@ -131,6 +134,24 @@ def add_up(x: Array) -> float:
 
 
 @formula
-def ordered(bits: int) -> int:
+def minimum(x: Any, y: Any) -> Any:
+    """Return the lesser in each lane, or y if either is NaN."""
+    return where(x < y, x, y)
+
+
+@formula
+def maximum(x: Any, y: Any) -> Any:
+    """Return the greater in each lane, or y if either is NaN."""
+    return where(x > y, x, y)
+
+
+@formula
+def _ordered(bits: int) -> int:
     """Map bit patterns to integers that are ordered as the doubles are, and back again."""
     return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
+
+
+@formula
+def lowest(vector: Any) -> float:
+    """Return the least of a vector of doubles."""
+    return from_bits(_ordered(least(_ordered(to_bits(vector)))))

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._elementary import exp
+from ._elementary import exp, maximum, minimum
 from ._jit import Array, Indices, formula, inner, kernel
+from ._lanes import AHEAD, WIDTH, load, prefetch, store, total, where, zeros
 from ._machine import require_memory, spread
 from ._problem import Problem, cheapest
 
@@ -44,22 +45,22 @@ class Survey(NamedTuple):
 @formula
 def exponent(f: float, g: float, cost: float, lam: float) -> float:
     """Return λ(f + g - cost), carrying the rounding error of f + g so that offsets cancel."""
-    total = f + g
-    part = total - f
-    return ((total - cost) + ((f - (total - part)) + (g - part))) * lam
+    both = f + g
+    part = both - f
+    return ((both - cost) + ((f - (both - part)) + (g - part))) * lam
 
 
 @formula
 def entry(f: float, g: float, cost: float, lam: float) -> float:
     """Return one entry of the stored kernel. An infinite argument gives 0, by way of NaN."""
     value = exp(exponent(f, g, cost, lam))
-    return 0.0 if value < FLOOR else min(value, CEILING)
+    return where(value < FLOOR, 0.0, minimum(value, CEILING))
 
 
 @formula
 def _plan_entry(f: float, g: float, cost: float, lam: float, u: float, v: float) -> float:
     value = exp(exponent(f, g, cost, lam)) * (u * v)
-    return value if value > 0 else 0.0
+    return maximum(value, 0.0)
 
 
 @formula
@@ -80,8 +81,10 @@ def absorb(base: Array, scale: Array, reg: float) -> None:
 
 @inner
 def kernel_line(costs: Array, f: float, g: Array, lam: float, out: Array) -> None:
-    for j in range(len(out)):
-        out[j] = entry(f, g[j], costs[j], lam)
+    for j in range(0, len(out), WIDTH):
+        prefetch(costs, j + AHEAD)
+        prefetch(out, j + AHEAD)
+        store(out, j, entry(f, load(g, j, 0.0), load(costs, j, np.inf), lam))
 
 
 @kernel
@@ -106,12 +109,11 @@ def _fill_plan(
     g, v = base[len(C) :], scale[len(C) :]
     for i in range(lo, hi):
         costs, out, f, u = C[i], T[i], base[i], scale[i]
-        if u > 0:
-            for j in range(len(g)):
-                out[j] = _plan_entry(f, g[j], costs[j], lam, u, v[j]) * mass
-        else:
-            for j in range(len(g)):
-                out[j] = 0.0
+        for j in range(0, len(out), WIDTH):
+            prefetch(costs, j + AHEAD)
+            prefetch(out, j + AHEAD)
+            t = _plan_entry(f, load(g, j, 0.0), load(costs, j, 0.0), lam, u, load(v, j, 0.0))
+            store(out, j, t * mass)
 
 
 def plan(problem: Problem, state: Scaling, mass: float) -> Array:
@@ -126,26 +128,27 @@ def _survey(
     C: Array, base: Array, scale: Array, lam: float, lo: int, hi: int, sums: Array
 ) -> float:
     g, v, columns = base[len(C) :], scale[len(C) :], sums[len(C) :]
-    cost = 0.0
+    cost = zeros(C)
     for i in range(lo, hi):
-        costs, f, u, total, row_cost = C[i], base[i], scale[i], 0.0, 0.0
-        if u > 0:
-            for j in range(len(g)):
-                t = _plan_entry(f, g[j], costs[j], lam, u, v[j])
-                total += t
-                columns[j] += t
-                row_cost += t * costs[j] if t > 0 else 0.0
-        sums[i] = total
-        cost += row_cost
-    return cost
+        costs, f, u, mass_of_row, cost_of_row = C[i], base[i], scale[i], zeros(C), zeros(C)
+        for j in range(0, len(costs) if u > 0 else 0, WIDTH):
+            prefetch(costs, j + AHEAD)
+            x = load(costs, j, 0.0)
+            t = _plan_entry(f, load(g, j, 0.0), x, lam, u, load(v, j, 0.0))
+            store(columns, j, load(columns, j, 0.0) + t)
+            mass_of_row += t
+            cost_of_row += where(t > 0, t * x, 0.0)
+        sums[i] = total(mass_of_row)
+        cost += cost_of_row
+    return total(cost)
 
 
 @kernel
 def distance(sums: Array, a: Array) -> float:
-    total = 0.0
+    error = 0.0
     for k in range(len(a)):
-        total += abs(sums[k] - a[k])
-    return total
+        error += abs(sums[k] - a[k])
+    return error
 
 
 def survey_in_bands(

@@ -10,7 +10,7 @@ from . import _arguments as check
 from . import _choice, _lines, _loop
 from ._gibbs import Scaling, distance, fill_kernel
 from ._jit import Array
-from ._machine import spread
+from ._machine import aligned, spread
 from ._methods import Greenkhorn, Power, Softmax, Stochastic, Uniform
 from ._monitor import Monitor
 from ._problem import Problem
@@ -74,11 +74,12 @@ class Run:
 
     def __init__(self, problem: Problem, state: Scaling, method: Greenkhorn | Stochastic) -> None:
         self.method, self.source = method, _source(problem)
-        K, transpose = problem.C, np.empty((problem.m, problem.n))
+        K, transpose = problem.C, aligned(problem.m, problem.n)
         fill_kernel(problem, state.base, K)
         spread(lambda lo, hi: _lines.transpose(K, lo, hi, transpose), *K.shape)
         self.K = K, transpose
-        self.S = S = np.zeros((_lines.FIELDS, len(problem.a)))
+        self.S = S = aligned(_lines.FIELDS, len(problem.a), least=0)
+        S.fill(0)
         S[_lines.WEIGHT], S[_lines.BASE], S[_lines.SCALE] = problem.a, *state
         S[_lines.LOG] = np.nan
         self.counters = np.zeros(_lines.COUNTERS, dtype=np.int64)

@@ -43,22 +43,6 @@ inline = partial(inner, inline="always")
 formula = partial(_compile, flags={"contract"}, entry=False, forceinline=True)
 
 
-def _bitcast(source: Any, target: Any) -> Any:
-    def cast(typing_context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.bitcast(args[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(cast)
-
-
-#: The bit pattern of a double. Non-negative doubles are ordered as their patterns are, and a
-#: maximum over integers vectorises where one over doubles does not.
-to_bits = _bitcast(numba.float64, numba.int64)
-from_bits = _bitcast(numba.int64, numba.float64)
-
-
 def _swap_if(typing_context: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])

@@ -9,9 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from ._elementary import HUGE, dot, exp, rho_in_range
+from ._elementary import HUGE, dot, exp, maximum, rho_in_range
 from ._gibbs import SPAN, distance, exponent, fit_line, kernel_line, log_sum
-from ._jit import Array, Indices, from_bits, inline, inner, kernel, to_bits
+from ._jit import Array, Indices, inline, inner, kernel
+from ._lanes import (
+    WIDTH,
+    any_of,
+    from_bits,
+    load,
+    magnitude,
+    prefetch,
+    span,
+    store,
+    to_bits,
+    total,
+    where,
+    zeros,
+)
 
 # The rows of S. A sum is recomputed when it falls below its ALARM. An extreme sum, one outside
 # [FAINT, LOUD], is followed through its logarithm LOG instead, which is NaN for all other lines.
@@ -39,9 +53,11 @@ Source = tuple[Any, int, int, int, bool, float]
 @kernel
 def transpose(K: Array, lo: int, hi: int, out: Array) -> None:
     for start in range(lo, hi, 16):  # A few rows at a time, so that both sides stay in the cache.
+        rows = K[start : min(start + 16, hi)]
         for j in range(len(out)):
-            for i in range(start, min(start + 16, hi)):
-                out[j, i] = K[i, j]
+            part = out[j, start:]
+            for i in range(len(rows)):
+                part[i] = rows[i, j]
 
 
 @inline
@@ -71,12 +87,12 @@ def recompute(S: Array, K: Kernels, source: Source, counters: Indices, line: int
     side, place, lo, hi = _locate(K, line)
     k = K[side][place]
     u, v = S[SCALE, line], S[SCALE, lo:hi]
-    total = u * dot(k, v) if u else 0.0
+    b = u * dot(k, v) if u else 0.0
     counters[WORK] += hi - lo
     counters[EXTREME] -= not math.isnan(S[LOG, line])
     faint = FAINT if S[WEIGHT, line] else 0.0
-    S[SUM, line], S[ALARM, line], S[LOG, line] = total, max(WORN * total, faint), np.nan
-    if not faint <= total <= LOUD:
+    S[SUM, line], S[ALARM, line], S[LOG, line] = b, max(WORN * b, faint), np.nan
+    if not faint <= b <= LOUD:
         _read_costs(S, K, source, line)
         costs = S[SCRATCH, lo:hi]
         top, rest = log_sum(costs, S[BASE, line], S[BASE, lo:hi], v, 1 / source[-1])
@@ -88,39 +104,64 @@ def recompute(S: Array, K: Kernels, source: Source, counters: Indices, line: int
 
 
 @inline
-def _add(k: Array, change: float, S: Array, lo: int, hi: int, tally: Array) -> bool:
-    """Add a multiple of a line to the sums that cross it, and say if any needs attention."""
-    a, v, sums, alarm = S[WEIGHT, lo:hi], S[SCALE, lo:hi], S[SUM, lo:hi], S[ALARM, lo:hi]
-    worn, growth = False, 0.0
-    for j in range(len(k)):
-        b = sums[j] + change * (k[j] * v[j])
-        worn |= b < alarm[j]
-        growth += abs(b - a[j]) - abs(sums[j] - a[j])
-        sums[j], alarm[j] = b, WORN * b if WORN * b > alarm[j] else alarm[j]
-    tally[ERROR] += growth
-    return worn or not tally[ERROR] <= LOUD
+def _scan(k: Array, change: float, S: Array, lo: int) -> tuple[float, int]:
+    """Return ⟨k, v⟩, and list and count the vectors of sums that adding change·kv could move.
+
+    At a small reg most entries are too small to change the last bit of their sums.
+    """
+    v, sums, starts = (
+        span(S[SCALE], lo, len(k)),
+        span(S[SUM], lo, len(k)),
+        span(S[SCRATCH], lo, len(k)),
+    )
+    for j in range(0, len(k), WIDTH):  # Ask for the whole line at once.
+        prefetch(k, j)
+    product, count, reach = zeros(k), 0, change * 2.0**54
+    for j in range(0, len(k), WIDTH):
+        terms = load(k, j, 0.0) * load(v, j, 0.0)
+        product += terms
+        starts[np.uint64(count)] = from_bits(j)
+        count += any_of(terms * reach > load(sums, j, 0.0))
+    return total(product), count
+
+
+@inline
+def _add(
+    k: Array, change: float, S: Array, lo: int, count: int, tally: Array, with_rho: bool
+) -> tuple[int, int]:
+    """Add a multiple of a line to the listed sums. Return a range that needs attention."""
+    size, hi, growth, worn = len(k), lo + len(k), zeros(k), zeros(k)
+    a, v, sums = span(S[WEIGHT], lo, size), span(S[SCALE], lo, size), span(S[SUM], lo, size)
+    alarm, h, starts = span(S[ALARM], lo, size), span(S[RHO], lo, size), span(S[SCRATCH], lo, size)
+    for turn in range(count):
+        j = to_bits(starts[np.uint64(turn)])
+        wanted, old, limit = load(a, j, 0.0), load(sums, j, 0.0), load(alarm, j, 0.0)
+        b = old + change * (load(k, j, 0.0) * load(v, j, 0.0))
+        growth += magnitude(b - wanted) - magnitude(old - wanted)
+        store(sums, j, b)
+        store(alarm, j, maximum(WORN * b, limit))
+        worn = where(b < limit, 1.0, worn)
+    if with_rho:  # So much arithmetic is faster in a loop of its own.
+        for turn in range(count):
+            j = to_bits(starts[np.uint64(turn)])
+            store(h, j, rho_in_range(load(a, j, 0.0), load(sums, j, 0.0)))
+    tally[ERROR] += total(growth)
+    if not tally[ERROR] <= LOUD:
+        return lo, hi
+    if total(worn):
+        return lo + to_bits(starts[0]), min(lo + to_bits(starts[count - 1]) + WIDTH, hi)
+    return lo, lo
 
 
 @inner
 def _retally(S: Array, lo: int, hi: int, tally: Array, with_rho: bool) -> None:
     """Renew a side's tally. Its error is a running sum too, and is added up again once worn."""
-    h, top, total = S[RHO, lo:hi], 0, 0.0
+    h, top, whole = span(S[RHO], lo, hi - lo), 0, 0.0
     for j in range(len(h) if with_rho else 0):
-        top, total = max(top, to_bits(h[j])), total + h[j]
-    tally[TOP], tally[TOTAL], tally[PEAK] = from_bits(top), total, max(tally[PEAK], tally[ERROR])
+        top, whole = max(top, to_bits(h[j])), whole + h[j]
+    tally[TOP], tally[TOTAL], tally[PEAK] = from_bits(top), whole, max(tally[PEAK], tally[ERROR])
     if not 0.1 * tally[PEAK] < tally[ERROR] < LOUD:
         tally[ERROR] = tally[PEAK] = distance(S[SUM, lo:hi], S[WEIGHT, lo:hi])
-
-
-@inner
-def _violations(S: Array, lo: int, hi: int) -> None:
-    """Set ρ for some lines, rightly for all whose sums are not extreme.
-
-    This loop has so much arithmetic that it is faster alone than fused with `_add`.
-    """
-    a, sums, h = S[WEIGHT, lo:hi], S[SUM, lo:hi], S[RHO, lo:hi]
-    for j in range(len(h)):
-        h[j] = rho_in_range(a[j], sums[j])
 
 
 @inner
@@ -129,15 +170,6 @@ def _violation(S: Array, line: int) -> float:
     if b > HUGE or (b < FAINT and a > 0):
         return b if b > HUGE else max(b + a * (math.log(a) - S[LOG, line] - 1), 0.0)
     return rho_in_range(a, b)
-
-
-@inline
-def _unmoved(k: Array, change: float, S: Array, lo: int, start: int) -> bool:
-    """Say if adding a multiple of a line leaves a chunk of the sums the same to the last bit."""
-    part, v, sums, moved = k[start - lo :], S[SCALE, start:], S[SUM, start:], False
-    for j in range(CHUNK):
-        moved |= abs(change * (part[j] * v[j])) > 5e-17 * sums[j]
-    return not moved
 
 
 @inner
@@ -202,8 +234,11 @@ def update(
 ) -> None:
     side, place, lo, hi = _locate(K, line)
     k, weight, f, u = K[side][place], S[WEIGHT, line], S[BASE, line], S[SCALE, line]
-    # The line's own sum is taken afresh, so no drift in a running sum reaches an iterate.
-    new = weight / dot(k, S[SCALE, lo:hi]) if weight else 0.0
+    # The line's own sum is taken afresh, so no drift in a running sum reaches an iterate. That
+    # waits on memory, so the same pass finds which sums will move, from a bound on the change.
+    bound = u * (1.01 * abs(weight / S[SUM, line] - 1) + 1e-9)
+    product, count = _scan(k, bound, S, lo)
+    new = weight / product if weight else 0.0
     refitted = weight > 0 and not (1 / SPAN < new < SPAN and weight > FAINT)
     if not refitted:
         S[SCALE, line], change = new, new - u
@@ -211,17 +246,13 @@ def update(
         _refit(S, K, source, line)
         change = S[SCALE, line]
         counters[WORK] += 30 * len(k)
-    # Where the kernel decays fast, the sums at either end are too large to feel the change.
-    first, last = lo, hi
-    while last - first > 2 * CHUNK and not refitted and _unmoved(k, change, S, lo, first):
-        first += CHUNK
-    while last - first > 2 * CHUNK and not refitted and _unmoved(k, change, S, lo, last - CHUNK):
-        last -= CHUNK
+    if refitted or not abs(change) <= bound < LOUD:
+        count = -(-len(k) // WIDTH)
+        for turn in range(count):
+            S[SCRATCH, lo + turn] = from_bits(turn * WIDTH)
     theirs = tally[1 - side]
-    trouble = _add(k[first - lo : last - lo], change, S, first, last, theirs)
-    if with_rho:
-        _violations(S, first, last)
-    else:
+    first, last = _add(k, change, S, lo, count, theirs, with_rho)
+    if not with_rho:
         counters[STALE_COLUMNS - side] = True
     tally[side, ERROR] -= abs(S[SUM, line] - weight)
     if 0 < weight <= FAINT or not math.isnan(S[LOG, line]):
@@ -232,7 +263,7 @@ def update(
     extremes = counters[EXTREME]
     if extremes:
         _follow_extremes(S, K, source, counters, line, f, u)
-    for start in range(first, last if trouble else first, CHUNK):
+    for start in range(first, last, CHUNK):
         _recompute_doubtful(S, K, source, counters, start, min(start + CHUNK, last))
     if refitted or extremes or counters[EXTREME] or not theirs[ERROR] <= LOUD:
         theirs[PEAK] = tally[side, PEAK] = np.inf
@@ -244,7 +275,9 @@ def update(
 @inner
 def renew(S: Array, counters: Indices, lo: int, hi: int, tally: Array) -> None:
     """Bring the violations of one side up to date."""
-    _violations(S, lo, hi)
+    a, sums, h = S[WEIGHT, lo:hi], S[SUM, lo:hi], S[RHO, lo:hi]
+    for j in range(0, len(h), WIDTH):  # This is right for all sums that are not extreme.
+        store(h, j, rho_in_range(load(a, j, 0.0), load(sums, j, 0.0)))
     for line in range(lo, hi if counters[EXTREME] else lo):
         S[RHO, line] = _violation(S, line)
     _retally(S, lo, hi, tally, np.bool_(True))

@@ -10,9 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ._lanes import BYTES, WIDTH
 
 #: Kernels come back to Python, where Ctrl-C is seen, after about this many matrix entries.
 BURST = 100_000_000
+# glibc hands large freed blocks back to the system, and faulting their pages in again takes longer
+# than an easy solve. It keeps blocks no larger than one that it has seen freed, up to 32 MiB. So we
+# show it one, whose pages are never touched.
+np.empty(4_000_000)
 _THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
@@ -63,6 +71,22 @@ def spread(task: Callable[[int, int], Any], n: int, m: int) -> list[Any]:
     with helpers(lambda: work(waiting.pop), count - 1, waiting.clear):
         work(waiting.popleft)
     return results
+
+
+def aligned(n: int, m: int, dtype: Any = np.float64, least: int = 50_000) -> NDArray[Any]:
+    """Return an empty matrix whose vectors do not straddle the cache's lines, if m allows.
+
+    Under `least` entries, that would not repay the microsecond that it takes.
+    """
+    if m % WIDTH or n * m < least:
+        return np.empty((n, m), dtype)
+    memory = np.empty(n * m + BYTES // 4, dtype)
+    return np.ndarray((n, m), dtype, memory, -memory.ctypes.data % BYTES)
+
+
+def padded(m: int, itemsize: int = 8) -> int:
+    """Return how long to make rows of m entries, so that they are whole vectors unless short."""
+    return m + -m % (BYTES // itemsize) if m >= 64 else m
 
 
 def _field(path: str, name: str) -> float:

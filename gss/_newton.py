@@ -10,13 +10,17 @@ The method is a state machine that asks for one sweep at a time. So it can pause
 for Ctrl-C or for the budget.
 """
 
+import math
+
 import numpy as np
 
-from ._elementary import dot, exp, log_ratio
+from ._bands import burst
+from ._elementary import exp, log_ratio, maximum, minimum
 from ._jit import Array, inline, inner, kernel
+from ._lanes import WIDTH, load, magnitude, store, total, where, zeros
 from ._machine import BURST
 from ._monitor import Monitor
-from ._sweep import Kernel, Sweep, burst, prepare, sweep
+from ._sweep import DIVIDE, MULTIPLY, ROUGH, Kernel, Sweep, assist, sweep, workspace
 from ._truncated import subtract_squares
 
 # A table over the rows: r, r/(K·v)², K·v at the accepted point, and the sweep's result.
@@ -26,14 +30,18 @@ R, CURVATURE, KV, ROW_OUT = range(4)
 C, Y, V, SUMS, STEP, TRIAL, RESIDUAL, DIRECTION, DIAGONAL, IN, OUT = range(11)
 # The registers. DAMPING is CAUTION times the error, SLOPE is the change in F that the gradient
 # predicts, TRIES counts the products or the shortenings of a step, and STALLS the steps since any
-# progress.
-TASK, ERROR, TARGET, RADIUS, CAUTION, DAMPING, SLOPE, NORM, TRIES, STALLS, BEST, RATE = range(12)
+# progress. FLAT is set once H has shown a direction too flat for products in single precision.
+TASK, ERROR, TARGET, RADIUS, CAUTION, DAMPING, SLOPE, NORM, TRIES, STALLS, BEST, FLAT, RATE = range(
+    13
+)
 # The tasks: what the next sweep is for, or why there is none.
 FIRST, SINKHORN, NEWTON, PRODUCT, SOLVED, STRAYED, STALLED = range(7)
 #: Lighter lines are solved at this weight, which single precision can hold, and then scaled down.
 LIGHTEST = 1e-24
 #: A Sinkhorn step that leaves more than this share of the error is followed by a Newton step.
 SLOW = 0.3
+#: The least tol at which a kernel may be stored in single precision.
+SINGLE = 5e-7
 _NOISE = 2e-15  # Rounding hides changes in F that are smaller than this.
 
 
@@ -41,27 +49,32 @@ _NOISE = 2e-15  # Rounding hides changes in F that are smaller than this.
 def _propose(X: Array, z: Array, length: float) -> None:
     """Ask for F at y + length·step, held inside the region where the kernel can be trusted."""
     c, y, sums, step, trial, v = X[C], X[Y], X[SUMS], X[STEP], X[TRIAL], X[IN]
-    radius, slope = z[RADIUS], 0.0
-    for j in range(len(y)):
-        trial[j] = min(max(y[j] + length * step[j], -radius), radius)
-        step[j], v[j] = trial[j] - y[j], exp(trial[j])
-        slope += (sums[j] - c[j]) * step[j]
-    z[SLOPE] = slope
+    radius, slope = z[RADIUS], zeros(y)
+    for j in range(0, len(y), WIDTH):
+        old = load(y, j, 0.0)
+        new = minimum(maximum(old + length * load(step, j, 0.0), -radius), radius)
+        store(trial, j, new)
+        store(step, j, new - old)
+        store(v, j, exp(new))
+        slope += (load(sums, j, 0.0) - load(c, j, 0.0)) * (new - old)
+    z[SLOPE] = total(slope)
 
 
 @inner
 def _next_direction(X: Array, z: Array, restart: bool) -> None:
     """Ask for the product of H with the next conjugate direction."""
     residual, direction, diagonal, v, q = X[RESIDUAL], X[DIRECTION], X[DIAGONAL], X[V], X[IN]
-    norm = 0.0
-    for j in range(len(q)):
-        q[j] = residual[j] / diagonal[j]
-        norm += residual[j] * q[j]
-    beta = 0.0 if restart else norm / z[NORM]
-    for j in range(len(q)):
-        direction[j] = q[j] + beta * direction[j]
-        q[j] = v[j] * direction[j]
-    z[NORM], z[TASK] = norm, PRODUCT
+    norm = zeros(q)
+    for j in range(0, len(q), WIDTH):
+        x = load(residual, j, 0.0) / load(diagonal, j, 1.0)
+        store(q, j, x)
+        norm += load(residual, j, 0.0) * x
+    beta = 0.0 if restart else total(norm) / z[NORM]
+    for j in range(0, len(q), WIDTH):
+        x = load(q, j, 0.0) + beta * load(direction, j, 0.0)
+        store(direction, j, x)
+        store(q, j, load(v, j, 0.0) * x)
+    z[NORM], z[TASK] = total(norm), PRODUCT
 
 
 @inline
@@ -69,56 +82,73 @@ def _conjugate_gradient_step(X: Array, z: Array) -> bool:
     """Improve the solution of (H + μ diag(s))·step = c - s, and say if it is good enough."""
     step, residual, direction, product = X[STEP], X[RESIDUAL], X[DIRECTION], X[OUT]
     sums, v, shift = X[SUMS], X[V], 1 + z[DAMPING]
-    for j in range(len(step)):
-        product[j] = shift * sums[j] * direction[j] - v[j] * product[j]
-    curvature, left = dot(direction, product), 0.0
-    if not curvature > 0:
+    size = curvature = left = zeros(step)
+    for j in range(0, len(step), WIDTH):
+        x = load(direction, j, 0.0)
+        weighted = load(sums, j, 0.0) * x
+        y = shift * weighted - load(v, j, 0.0) * load(product, j, 0.0)
+        store(product, j, y)
+        size, curvature = size + x * weighted, curvature + x * y
+    if not 1e-4 * total(size) < total(curvature) < np.inf:
+        z[FLAT] = True
+    if not 0 < total(curvature) < np.inf:
         return True
-    alpha = z[NORM] / curvature
-    for j in range(len(step)):
-        step[j] += alpha * direction[j]
-        residual[j] -= alpha * product[j]
-        left += abs(residual[j])
+    alpha = z[NORM] / total(curvature)
+    for j in range(0, len(step), WIDTH):
+        y = load(residual, j, 0.0) - alpha * load(product, j, 0.0)
+        store(step, j, load(step, j, 0.0) + alpha * load(direction, j, 0.0))
+        store(residual, j, y)
+        left += magnitude(y)
     z[TRIES] += 1
+    share = min(0.15, 1.5 * math.sqrt(z[ERROR]))  # Newton's model improves as the error falls.
     # Near a permutation H is so ill-conditioned that rounding takes many products for each column.
-    return left <= max(0.15 * z[ERROR], 0.5 * z[TARGET]) or z[TRIES] > 50 * len(step)
+    return total(left) <= max(share * z[ERROR], 0.7 * z[TARGET]) or z[TRIES] > 50 * len(step)
 
 
 @inline
 def _begin_newton(K: Kernel, W: Array, X: Array, z: Array) -> None:
     r, t, curvature = W[R], W[KV], W[CURVATURE]
     c, sums, step, residual, diagonal = X[C], X[SUMS], X[STEP], X[RESIDUAL], X[DIAGONAL]
-    for i in range(len(r)):
-        curvature[i] = r[i] / (t[i] * t[i])
+    for i in range(0, len(r), WIDTH):
+        store(curvature, i, load(r, i, 0.0) / (load(t, i, 1.0) * load(t, i, 1.0)))
     z[DAMPING], z[TRIES] = max(z[CAUTION] * z[ERROR], 1e-13), 0
     shift = 1 + z[DAMPING]
-    for j in range(len(c)):
-        step[j], residual[j], diagonal[j] = 0.0, min(c[j] - sums[j], 10 * sums[j]), shift * sums[j]
+    for j in range(0, len(c), WIDTH):
+        b = load(sums, j, 0.0)
+        store(step, j, zeros(step))
+        store(residual, j, minimum(load(c, j, 0.0) - b, 10 * b))
+        store(diagonal, j, shift * b)
     if len(K.ends):  # Near a permutation, the true diagonal of H is far below s.
         subtract_squares(K, X[V], curvature, diagonal)
 
 
 @inline
 def _change_in_objective(W: Array, X: Array) -> float:
-    r, before, after, change = W[R], W[KV], W[ROW_OUT], -dot(X[C], X[STEP])
-    for i in range(len(r)):
-        change += r[i] * log_ratio(before[i], after[i])
-    return change
+    r, before, after, c, step, change = W[R], W[KV], W[ROW_OUT], X[C], X[STEP], zeros(X)
+    for i in range(0, len(r), WIDTH):
+        change += load(r, i, 0.0) * log_ratio(load(before, i, 1.0), load(after, i, 1.0))
+    for j in range(0, len(c), WIDTH):
+        change = change - load(c, j, 0.0) * load(step, j, 0.0)
+    return total(change)
 
 
 @inline
 def _accept(W: Array, X: Array, z: Array) -> bool:
     """Move to the trial point, and say if the edge of the trusted region is in the way."""
     c, y, v, sums, trial, q, out = X[C], X[Y], X[V], X[SUMS], X[TRIAL], X[IN], X[OUT]
-    t, new, radius, error, edge = W[KV], W[ROW_OUT], z[RADIUS], 0.0, 0.0
-    for i in range(len(t)):
-        t[i] = new[i]
-    for j in range(len(y)):
-        y[j], v[j], sums[j] = trial[j], q[j], max(q[j] * out[j], 1e-200)
-        error += abs(sums[j] - c[j])
-        edge += max(c[j], sums[j]) if abs(y[j]) >= radius else 0.0
-    z[ERROR] = error
-    return edge > 0.1 * error
+    t, new, radius, error, edge = W[KV], W[ROW_OUT], z[RADIUS], zeros(c), zeros(c)
+    for i in range(0, len(t), WIDTH):
+        store(t, i, load(new, i, 0.0))
+    for j in range(0, len(y), WIDTH):
+        point, scaling, wanted = load(trial, j, 0.0), load(q, j, 0.0), load(c, j, 0.0)
+        b = maximum(1e-200, scaling * load(out, j, 0.0))
+        store(y, j, point)
+        store(v, j, scaling)
+        store(sums, j, b)
+        error += magnitude(b - wanted)
+        edge += where(magnitude(point) < radius, 0.0, maximum(wanted, b))
+    z[ERROR] = total(error)
+    return total(edge) > 0.1 * z[ERROR]
 
 
 @inline
@@ -155,16 +185,16 @@ def _advance(K: Kernel, W: Array, X: Array, z: Array) -> None:
         _next_direction(X, z, task == SINKHORN)
     else:
         c, sums, step = X[C], X[SUMS], X[STEP]
-        for j in range(len(c)):
-            step[j] = log_ratio(sums[j], c[j])
+        for j in range(0, len(c), WIDTH):
+            store(step, j, log_ratio(load(sums, j, 1.0), load(c, j, 1.0)))
         z[TASK] = SINKHORN
         _propose(X, z, length)
 
 
 @kernel
-def _run(K: Kernel, job: Sweep, W: Array, X: Array, z: Array, sweeps: int) -> int:
+def iterate(K: Kernel, job: Sweep, W: Array, X: Array, z: Array, sweeps: int) -> int:
     for done in range(sweeps):
-        sweep(K, job, z[TASK] != PRODUCT)
+        sweep(K, job, DIVIDE if z[TASK] != PRODUCT else MULTIPLY if z[FLAT] else ROUGH)
         _advance(K, W, X, z)
         if z[TASK] >= SOLVED:
             return done + 1
@@ -172,21 +202,28 @@ def _run(K: Kernel, job: Sweep, W: Array, X: Array, z: Array, sweeps: int) -> in
 
 
 @kernel
-def _restart(a: Array, W: Array, X: Array, z: Array, target: float, radius: float) -> None:
+def reset(a: Array, W: Array, X: Array, z: Array, target: float, radius: float) -> None:
     n = W.shape[1]
     for i in range(n):
         W[R, i] = max(a[i], LIGHTEST)
     for j in range(X.shape[1]):
         X[C, j], X[TRIAL, j], X[IN, j], X[DIRECTION, j] = max(a[n + j], LIGHTEST), 0.0, 1.0, 0.0
-    z[TASK], z[TARGET], z[RADIUS], z[CAUTION] = FIRST, max(target, 1e-16), radius, 0.1
-    z[STALLS], z[BEST] = 0.0, np.inf
+    z[TASK], z[TARGET], z[RADIUS], z[CAUTION] = FIRST, target, radius, 0.1
+    z[STALLS], z[BEST], z[FLAT] = 0.0, np.inf, False
 
 
 @kernel
-def _scalings(a: Array, W: Array, X: Array, scale: Array) -> None:
+def fill_scalings(a: Array, W: Array, X: Array, scale: Array) -> None:
     n = W.shape[1]
-    for k in range(len(a)):
-        scale[k] = a[k] / W[KV, k] if k < n else a[k] * X[V, k - n] / X[C, k - n]
+    for i in range(0, n, WIDTH):
+        store(scale[:n], i, load(a, i, 0.0) / load(W[KV], i, 1.0))
+    for j in range(0, len(a) - n, WIDTH):
+        store(scale, n + j, load(a, n + j, 0.0) * load(X[V], j, 0.0) / load(X[C], j, 1.0))
+
+
+def aim(monitor: Monitor, single: bool) -> float:
+    """Return the error to aim for. Single precision moves it by less than 1.4e-7."""
+    return max(0.9 * monitor.target - 1.4e-7 * single, 1e-16)
 
 
 class Newton:
@@ -197,6 +234,8 @@ class Newton:
         self.W, self.X = np.empty((ROW_OUT + 1, n)), np.empty((OUT + 1, len(a) - n))
         self.z = np.zeros(RATE + 1)
         self.z[RATE] = SLOW
+        # The entries of the kernel, and a sweep's worth in updates.
+        self.entries, self.price = n * (len(a) - n), len(a)
 
     @property
     def outcome(self) -> float:
@@ -208,23 +247,31 @@ class Newton:
 
     def restart(self, K: Kernel, entries: int, target: float, radius: float) -> None:
         """Start from v = 1, aiming for an error of `target` with |log v| at most `radius`."""
-        self.K, self.job = K, prepare(entries, self.X[IN], self.W, self.W[ROW_OUT], self.X[OUT])
-        self.burst = 1 + BURST // (entries + 10 * (self.size + 50))
-        self.price = -(-self.size * entries // K.values.size)  # A sweep's worth in updates.
-        _restart(self.a, self.W, self.X, self.z, target, radius)
+        W, X = self.W, self.X
+        n, m = W.shape[1], X.shape[1]
+        self.K, self.job = K, Sweep(X[IN], W, W[ROW_OUT], X[OUT], *workspace(n, m, entries))
+        self.entries, self.price = entries, -(-self.size * entries // (n * m))
+        reset(self.a, W, X, self.z, target, radius)
+
+    def allowance(self) -> int:
+        """Return how many sweeps to make before the next pause, within the budget."""
+        monitor = self.monitor
+        sweeps = min(1 + BURST // (self.entries + 10 * self.size + 500), monitor.left // self.price)
+        return min(sweeps, -(-monitor.until_record // self.price)) if monitor.every else sweeps
 
     def run(self, sweeps: int = 0) -> bool:
         """Make a short burst of sweeps, and say if there was any to make within the budget."""
-        K, W, X, z, monitor = self.K, self.W, self.X, self.z, self.monitor
-        if z[TASK] >= SOLVED or monitor.left < self.price:
+        job, z = self.job, self.z
+        if z[TASK] >= SOLVED or not (allowed := self.allowance()):
             return False
-        allowed = min(monitor.left // self.price, -(-monitor.until_record // self.price))
-        sweeps = burst(_run, K, self.job, W, X, z, sweeps or min(self.burst, allowed))
-        monitor.count(sweeps * self.price, z[ERROR])
+        own = self.W, self.X, z, sweeps or allowed
+        self.monitor.count(
+            burst(job.flags, iterate, assist, (self.K, job), *own) * self.price, z[ERROR]
+        )
         return True
 
     def scalings(self) -> Array:
         """Return (u, v), for the true weights."""
         scale = np.empty(self.size)
-        _scalings(self.a, self.W, self.X, scale)
+        fill_scalings(self.a, self.W, self.X, scale)
         return scale

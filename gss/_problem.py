@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _arguments as check
 from ._costs import Costs
 from ._flow import dust, top_up
-from ._jit import Array
+from ._jit import Array, Indices, kernel
 
 #: The largest multiple of reg that a potential may be.
 RESOLUTION = 1e15
@@ -44,6 +44,22 @@ def cheapest(C: Array, usable: NDArray[np.bool_]) -> Array:
     return np.concatenate([rows, C.min(axis=0, where=usable[: len(C), None], initial=np.inf)])
 
 
+@kernel
+def _gather(a: Array, n: int, keep_empty: bool, places: Indices) -> tuple[int, int]:
+    """Move the weights of the lines to keep to the front, and note each one's place on its side.
+
+    Returns how many rows are kept, and how many lines.
+    """
+    rows = count = 0
+    for lo, hi in ((0, n), (n, len(a))):
+        rows, side = count, a[lo:hi]
+        for k in range(len(side)):
+            weight, place = side[k], np.uint64(count)
+            a[place], places[place] = weight, k
+            count += keep_empty | (weight > 0)
+    return rows, count
+
+
 def checked_problem(
     given: NDArray[Any],
     r: ArrayLike | None,
@@ -67,12 +83,9 @@ def checked_problem(
         mass, other = check.weights("r", r, "rows", a[:n]), mass
         if c is not None:
             check.same_mass("r", mass, "c", other)
-    rows, columns = (
-        (np.arange(n), np.arange(m)) if keep_empty else (a[:n].nonzero()[0], a[n:].nonzero()[0])
-    )
-    costs = Costs(given, is_kernel, rows, columns)
-    if costs.C.shape != given.shape:
-        a = a[a > 0]
+    places = np.empty(n + m, np.int64)
+    split, count = _gather(a, n, keep_empty, places)
+    costs, a = Costs(given, is_kernel, places[:split], places[split:count]), a[:count]
     problem = Problem(costs, a, mass, reg)
     if max(costs.highest, -costs.lowest) > min(RESOLUTION * reg, 1e308):
         least = np.where(a > 0, cheapest(costs.C, a > 0), 0.0)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ._bands import burst
 from ._elementary import exp
 from ._gibbs import SPAN, Scaling, absorb, distance, exponent, fill_kernel, fit_lines, survey
 from ._jit import Array, inline, kernel
-from ._machine import BURST
+from ._machine import BURST, aligned, padded
 from ._monitor import Monitor
 from ._problem import Problem
-from ._sweep import Kernel, Sweep, burst, dense_kernel, prepare, sweep
+from ._sweep import DIVIDE, Kernel, Sweep, assist, dense_kernel, sweep, workspace
 
 SWEPT, CONVERGED, OUT_OF_RANGE = range(3)
 #: Lighter lines are solved at this weight, which the stored kernel can hold, and then scaled down.
@@ -38,7 +39,7 @@ def _sweeps(
 ) -> tuple[int, int, float]:
     n, error = len(job.t), 0.0
     for done in range(count):
-        sweep(K, job, True)
+        sweep(K, job, np.int64(DIVIDE))
         outcome, error = _accept(a, scale, sums, n, target)
         if outcome != SWEPT:
             return done, outcome, error
@@ -89,14 +90,16 @@ class _Sweeper:
     def __init__(self, problem: Problem, state: Scaling) -> None:
         self.problem, self.state = problem, state
         self.a = np.where(problem.a > 0, np.maximum(problem.a, LIGHTEST), 0.0)
-        self.K, self.sums = np.empty(problem.C.shape), np.empty(len(self.a))
+        self.K, self.sums = aligned(problem.n, padded(problem.m), least=0), np.empty(len(self.a))
         fill_kernel(problem, state.base, self.K)
 
     def _try(self, count: int, target: float) -> tuple[int, int, float]:
         K, a, scale, sums, n = self.K, self.a, self.state.scale, self.sums, self.problem.n
-        job = prepare(K.size, scale[n:], a[None, :n], sums[:n], sums[n:])
+        job = Sweep(scale[n:], a[None, :n], sums[:n], sums[n:], *workspace(n, len(a) - n, K.size))
         count = min(count, 1 + BURST // (K.size + 200))
-        return burst(_sweeps, dense_kernel(K), job, a, scale, sums, count, target)
+        return burst(
+            job.flags, _sweeps, assist, (dense_kernel(K), job), a, scale, sums, count, target
+        )
 
     def run(self, count: int, target: float) -> tuple[int, bool, float]:
         """Make at most `count` sweeps. Return how many, whether it converged, and the error."""

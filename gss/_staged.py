@@ -22,8 +22,6 @@ ROUGH = 0.02
 DROPPED = 0.02
 #: How far log v may move before the kernel is built again.
 RADIUS = 25.0
-#: The least tol at which the kernel is stored in single precision.
-SINGLE = 5e-7
 
 
 class _Search:
@@ -34,10 +32,9 @@ class _Search:
         self.newton = nt.Newton(problem.a, problem.n, monitor)
         self.c = np.maximum(problem.c, nt.LIGHTEST)
         self.log_c = np.log(self.c)
-        single = monitor.tol >= SINGLE
+        single = monitor.tol >= nt.SINGLE
         self.builder = Builder(problem.C, np.float32 if single else np.float64)
-        # Single precision moves the error by less than 1.4e-7.
-        self.target = max(0.9 * monitor.target - 1.4e-7 * single, 1e-16)
+        self.target = nt.aim(monitor, single)
         self.dropped = DROPPED
 
     def cold_start(self) -> tuple[Array, int]:

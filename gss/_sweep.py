@@ -1,35 +1,23 @@
-"""Both halves of a Sinkhorn sweep in one pass over the kernel, shared between the cores.
+"""Both halves of a Sinkhorn sweep in one pass over the kernel, shared between the cores."""
 
-A sweep can take as little as the time that Python needs to wake a thread. So during a burst of
-sweeps the other threads wait inside compiled code, and claim bands of rows.
-"""
-
-import os
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ._jit import Array, Indices, formula, inline, inner, kernel, swap_if
-from ._machine import band_count, helpers
+from ._bands import BANDS, KIND, claim, open_bands, release
+from ._jit import Array, Indices, formula, inline, inner, kernel
+from ._lanes import BYTES, WIDTH, load, span, store, total, width, zeros
+from ._machine import band_count
 
 #: The fewest entries that are worth a band of their own.
 GRAIN = 120_000
-# The flags of a burst: whether it is over, the kind of sweep, and then the state of each band.
-OVER, DIVIDE, BANDS = range(3)
-DONE, OPEN, CLAIMED = range(3)
-_pause = (
-    numba.types.ExternalFunction("sched_yield", numba.int32())
-    if os.name == "posix"
-    else inline(lambda: 0)
-)
+# The kinds of sweep. ROUGH is MULTIPLY in the arithmetic of the kernel's own type, if it is dense.
+DIVIDE, MULTIPLY, ROUGH = range(3)
 
 
 class Kernel(NamedTuple):
-    """A matrix that is `dense` if `ends` is empty.
+    """A matrix that is `dense` if `ends` is empty, and may then have more columns, as padding.
 
     If not, row i holds `values[k]` in column `columns[k]`, for k in `range(*ends[i])`.
     """
@@ -50,119 +38,137 @@ def dense_kernel(dense: NDArray[Any]) -> Kernel:
 class Sweep(NamedTuple):
     """The vectors of a sweep, which sets t = Kq and out = Kᵀw.
 
-    w is weights[0]/t if the sweep divides, and else weights[1]·t. Each band has a row of `parts`.
+    w is weights[0]/t if the sweep divides, and else weights[1]·t. `scratch` holds each band's part
+    of `out`, and then a copy of q.
     """
 
     q: Array
     weights: Array
     t: Array
     out: Array
-    parts: Array
+    scratch: Array
     flags: Indices
 
 
-def prepare(entries: int, q: Array, weights: Array, t: Array, out: Array) -> Sweep:
-    count = band_count(len(t), entries // max(GRAIN, 30 * len(q)))
-    return Sweep(
-        q, weights, t, out, np.empty((count, len(q))), np.zeros(BANDS + count, dtype=np.int64)
-    )
+def workspace(n: int, m: int, entries: int) -> tuple[Array, Indices]:
+    """Return the scratch space and the flags of a sweep."""
+    count = band_count(n, entries // max(GRAIN, 30 * m)) if entries > GRAIN else 1
+    return np.empty((1 + count, m + -m % (2 * WIDTH) + WIDTH)), np.zeros(BANDS + count, np.int64)
+
+
+@inline
+def rows_of(job: Sweep, band: int) -> tuple[int, int]:
+    n, count = len(job.t), len(job.scratch) - 1
+    return n * band // count, n * (band + 1) // count
+
+
+@inline
+def part(job: Sweep, row: int) -> Array:
+    """Return a row of the scratch space, from where a line of the cache starts."""
+    first = (-np.int64(job.scratch.ctypes.data) % BYTES) // 8
+    return job.scratch[row, first : first + job.scratch.shape[1] - WIDTH]
+
+
+@inline
+def _narrow(vector: Array, K: Kernel) -> NDArray[Any]:
+    """Return as many numbers of the kernel's type, in the same memory."""
+    return vector.view(K.values.dtype)[: len(vector)]
 
 
 @formula
-def _factor(weight: float, t: float, divide: int) -> float:
+def _factor(weight: float, t: float, divide: bool) -> float:
     return (weight / t if divide else weight * t) if weight else 0.0
 
 
 @inner
-def _dense(K: NDArray[Any], q: Array, weight: Array, divide: int, t: Array, out: Array) -> None:
+def _dense(
+    K: NDArray[Any], q: NDArray[Any], weight: Array, divide: bool, t: Array, out: NDArray[Any]
+) -> None:
     """Read four rows from memory, and meanwhile add the four before, still in the cache, to `out`.
 
-    So K streams through once, and the stream never pauses.
+    So K streams through once, and the stream never pauses. The arithmetic is in the type of q.
     """
-    n, m = K.shape
-    whole = n - n % 4
+    (n, m), zero = K.shape, zeros(q)
+    q, out = span(q, 0, m), span(out, 0, m)
+    for j in range(0, m, width(zero)):
+        store(out, j, zero)
+    b0 = b1 = b2 = b3 = K[0]
     w0 = w1 = w2 = w3 = 0.0
-    for i in range(0, whole + 4 if whole else 0, 4):
-        ahead, behind = min(i, whole - 4), max(i - 4, 0)
-        a0, a1, a2, a3 = K[ahead], K[ahead + 1], K[ahead + 2], K[ahead + 3]
-        b0, b1, b2, b3 = K[behind], K[behind + 1], K[behind + 2], K[behind + 3]
-        t0 = t1 = t2 = t3 = 0.0
-        for j in range(m):
-            t0 += a0[j] * q[j]
-            t1 += a1[j] * q[j]
-            t2 += a2[j] * q[j]
-            t3 += a3[j] * q[j]
-            out[j] += w0 * b0[j] + w1 * b1[j] + w2 * b2[j] + w3 * b3[j]
-        t[ahead], t[ahead + 1], t[ahead + 2], t[ahead + 3] = t0, t1, t2, t3
-        w0, w1 = _factor(weight[ahead], t0, divide), _factor(weight[ahead + 1], t1, divide)
-        w2, w3 = _factor(weight[ahead + 2], t2, divide), _factor(weight[ahead + 3], t3, divide)
-    for i in range(whole, n):
-        row, total = K[i], 0.0
-        for j in range(m):
-            total += row[j] * q[j]
-        t[i], w0 = total, _factor(weight[i], total, divide)
-        for j in range(m):
-            out[j] += w0 * row[j]
+    last, one = np.uint64(n - 1), np.uint64(1)
+    for i in range(0, n + 4, 4):
+        # Past the last row, that row stands in with no weight.
+        i0 = min(np.uint64(i), last)
+        i1 = min(i0 + one, last)
+        i2 = min(i1 + one, last)
+        i3 = min(i2 + one, last)
+        a0, a1, a2, a3 = K[i0], K[i1], K[i2], K[i3]
+        t0 = t1 = t2 = t3 = zero
+        for j in range(0, m, width(zero)):
+            x, y = load(q, j, zero), load(out, j, zero)
+            t0, y = t0 + x * load(a0, j, zero), y + w0 * load(b0, j, zero)
+            t1, y = t1 + x * load(a1, j, zero), y + w1 * load(b1, j, zero)
+            t2, y = t2 + x * load(a2, j, zero), y + w2 * load(b2, j, zero)
+            t3, y = t3 + x * load(a3, j, zero), y + w3 * load(b3, j, zero)
+            store(out, j, y)
+        s0, s1, s2, s3 = total(t0), total(t1), total(t2), total(t3)
+        t[i0], t[i1], t[i2], t[i3] = s0, s1, s2, s3
+        w0 = _factor(weight[i0], s0, divide)
+        w1 = _factor(weight[i1] if i1 > i0 else 0.0, s1, divide)
+        w2 = _factor(weight[i2] if i2 > i1 else 0.0, s2, divide)
+        w3 = _factor(weight[i3] if i3 > i2 else 0.0, s3, divide)
+        b0, b1, b2, b3 = a0, a1, a2, a3
 
 
 @inner
-def _claim_bands(K: Kernel, job: Sweep, helping: int) -> bool:
-    """Sweep each band that is still open, and say if all were found done.
-
-    The caller works down and its helpers up, so that a band tends to stay in one core's cache.
-    """
-    n, count, q, t, finished = len(job.t), len(job.parts), job.q, job.t, True
-    for turn in range(count):
-        band = count - 1 - turn if helping else turn
-        state = swap_if(job.flags, BANDS + band, OPEN, CLAIMED)
-        finished &= state != CLAIMED
-        if state != OPEN:
-            continue
-        lo, hi, divide = n * band // count, n * (band + 1) // count, job.flags[DIVIDE]
-        weight, out = job.weights[1 - divide], job.parts[band]
-        for j in range(len(out)):
-            out[j] = 0.0
-        if len(K.ends):
-            for i in range(lo, hi):
-                total = 0.0
-                for k in range(K.ends[i, 0], K.ends[i, 1]):
-                    total += K.values[k] * q[K.columns[k]]
-                t[i], w = total, _factor(weight[i], total, divide)
-                for k in range(K.ends[i, 0], K.ends[i, 1]):
-                    out[K.columns[k]] += w * K.values[k]
-        else:
-            _dense(K.dense[lo:hi], q, weight[lo:hi], divide, t[lo:hi], out)
-        swap_if(job.flags, BANDS + band, CLAIMED, DONE)
-    return finished
+def sweep_band(K: Kernel, job: Sweep, band: int) -> None:
+    (lo, hi), q, out, t = rows_of(job, band), part(job, -1), part(job, band), job.t
+    divide = job.flags[KIND] == DIVIDE
+    weight = job.weights[0 if divide else 1]
+    if len(K.ends):
+        for j in range(0, len(out), WIDTH):
+            store(out, j, zeros(out))
+        for i in range(lo, hi):
+            s = 0.0
+            for k in range(K.ends[i, 0], K.ends[i, 1]):
+                s += K.values[k] * q[K.columns[k]]
+            t[i], w = s, _factor(weight[i], s, divide)
+            for k in range(K.ends[i, 0], K.ends[i, 1]):
+                out[K.columns[k]] += w * K.values[k]
+    elif job.flags[KIND] == ROUGH:
+        _dense(K.dense[lo:hi], _narrow(q, K), weight[lo:hi], divide, t[lo:hi], _narrow(out, K))
+    else:
+        _dense(K.dense[lo:hi], q, weight[lo:hi], divide, t[lo:hi], out)
 
 
-@inline
-def sweep(K: Kernel, job: Sweep, divide: bool) -> None:
+@inner
+def sweep(K: Kernel, job: Sweep, kind: int) -> None:
     """Make one sweep, with the help of any threads that `burst` has started."""
-    job.flags[DIVIDE] = divide
-    for band in range(len(job.parts)):
-        swap_if(job.flags, BANDS + band, DONE, OPEN)
-    while not _claim_bands(K, job, np.int64(False)):
-        _pause()
-    out = job.out
-    for band in range(len(job.parts)):
-        part = job.parts[band]
-        for j in range(len(out)):
-            out[j] = out[j] + part[j] if band else part[j]
+    rough, q, out = kind == ROUGH and not len(K.ends), part(job, -1), job.out
+    for j in range(0, len(q), WIDTH):
+        if rough:
+            store(_narrow(q, K), j, load(job.q, j, 0.0))
+        else:
+            store(q, j, load(job.q, j, 0.0))
+    open_bands(job.flags, kind)
+    while True:
+        band = claim(job.flags, np.bool_(False))
+        if band < 0:
+            break
+        sweep_band(K, job, band)
+        release(job.flags, band)
+    for j in range(0, len(out), WIDTH):
+        y = zeros(out)
+        for band in range(len(job.scratch) - 1):
+            found = part(job, band)
+            y += load(_narrow(found, K), j, 0.0) if rough else load(found, j, 0.0)
+        store(out, j, y)
 
 
 @kernel
-def _assist(K: Kernel, job: Sweep) -> None:
-    while not swap_if(job.flags, OVER, 0, 0):
-        _claim_bands(K, job, np.int64(True))
-        _pause()
-
-
-def burst(function: Callable[..., Any], K: Kernel, job: Sweep, *arguments: Any) -> Any:
-    """Call a kernel that makes sweeps, with other threads standing by."""
-    if len(job.parts) == 1:
-        return function(K, job, *arguments)
-    job.flags[OVER] = False
-    stop = partial(job.flags.__setitem__, OVER, True)
-    with helpers(lambda: _assist(K, job), len(job.parts) - 1, stop):
-        return function(K, job, *arguments)
+def assist(K: Kernel, job: Sweep) -> None:
+    while True:
+        band = claim(job.flags, np.bool_(True))
+        if band < 0:
+            break
+        sweep_band(K, job, band)
+        release(job.flags, band)

@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._elementary import exp, ordered, short_exp
+from ._elementary import LOG2, exp, lowest, minimum, short_exp2
 from ._gibbs import exponent
-from ._jit import Array, from_bits, inline, inner, kernel, to_bits
-from ._machine import spread
+from ._jit import Array, inline, inner, kernel
+from ._lanes import (
+    WIDTH,
+    load,
+    prefetch,
+    store,
+    zeros,
+)
+from ._machine import aligned, padded, spread
 from ._sweep import Kernel, dense_kernel
 
 #: An entry of a sparse kernel costs about as much as 1/DENSITY entries of a dense one.
@@ -18,41 +25,41 @@ DENSITY = 0.12
 
 @inner
 def _least(costs: Array, g: Array) -> float:
-    least = ordered(to_bits(np.inf))
-    for j in range(len(g)):
-        least = min(least, ordered(to_bits(costs[j] - g[j])))
-    return from_bits(ordered(least))
+    low = zeros(g) + np.inf
+    for j in range(0, len(costs), WIDTH):
+        low = minimum(load(costs, j, np.inf) - load(g, j, 0.0), low)
+    return lowest(low)
 
 
 @kernel
-def _column_minima(C: Array, zeros: Array, g: Array) -> None:
+def _column_minima(C: Array, nothing: Array, g: Array) -> None:
     """Set g to the least of each column, once the least of each row is taken out."""
     for j in range(len(g)):
         g[j] = np.inf
     for i in range(len(C)):
-        costs, f = C[i], _least(C[i], zeros)
-        for j in range(len(g)):
-            g[j] = min(g[j], costs[j] - f)
+        costs, f = C[i], _least(C[i], nothing)
+        for j in range(0, len(g), WIDTH):
+            store(g, j, minimum(load(costs, j, 0.0) - f, load(g, j, 0.0)))
 
 
 @kernel
 def _sample(C: Array, g: Array, depth: Array, cap: float) -> tuple[float, float]:
     """From a few rows, estimate the mean finite gap up to `cap`, and the share within `depth`."""
-    total, finite, near, seen = 0.0, 0, 0, 0
+    gaps, finite, near, seen = 0.0, 0, 0, 0
     for i in range(0, len(C), 1 + len(C) // 8):
         costs, seen = C[i], seen + len(g)
         f = _least(costs, g)
         for j in range(len(g)):
             gap = costs[j] - g[j] - f
-            total += min(gap, cap) if gap < np.inf else 0.0
+            gaps += min(gap, cap) if gap < np.inf else 0.0
             finite += gap < np.inf
             near += gap <= depth[j]
-    return total / finite, near / seen
+    return gaps / finite, near / seen
 
 
 @inline
 def _value(x: float, values: NDArray[Any]) -> float:
-    return short_exp(x) if values.itemsize == 4 else exp(x)
+    return short_exp2(x * (1 / LOG2)) if values.itemsize == 4 else exp(x)
 
 
 @kernel
@@ -63,7 +70,7 @@ def _fill(
     lam: float,
     lo: int,
     hi: int,
-    x: Array,
+    spare: Array,
     flags: NDArray[np.uint8],
     words: NDArray[np.uint64],
     f: Array,
@@ -82,28 +89,31 @@ def _fill(
     end = first
     for i in range(lo, hi):
         costs = C[i]
-        f[i] = least = _least(costs, g)
+        f[i] = low = _least(costs, g)
         if not len(ends):
             row = values[i]
-            for j in range(m):
-                row[j] = _value(exponent(least, g[j], costs[j], lam), values)
+            for j in range(0, len(row), WIDTH):
+                prefetch(costs, j + m)  # The next row.
+                x = exponent(low, load(g, j, 0.0), load(costs, j, np.inf), lam)
+                store(row, j, _value(x, values))
             continue
         count = 0
         for j in range(m):
-            flags[j] = costs[j] - least <= reach[j]
-            count += costs[j] - least <= reach[j]
+            flags[j] = costs[j] - low <= reach[j]
+            count += costs[j] - low <= reach[j]
         if end + count >= last:
             return -1
         found, row, count = kept[end:], flat[end : end + count], 0
         for w in range(len(words)):  # Eight flags at a time, as most are zero.
+            prefetch(costs, m + 8 * w)
             if words[w]:
                 for j in range(8 * w, 8 * w + 8):
                     found[np.uint64(count)] = j
                     count += flags[np.uint64(j)]
         for k in range(len(row)):
-            x[k] = exponent(least, g[found[k]], costs[found[k]], lam)
-        for k in range(len(row)):
-            row[k] = _value(x[k], values)
+            spare[k] = exponent(low, g[found[k]], costs[found[k]], lam)
+        for k in range(0, len(row), WIDTH):
+            store(row, k, _value(load(spare, k, 0.0), values))
         ends[i, 0], ends[i, 1] = end, end + len(row)
         end += len(row)
     return end - first if len(ends) else (hi - lo) * m
@@ -115,7 +125,7 @@ class Builder:
     def __init__(self, C: Array, dtype: type) -> None:
         n, m = C.shape
         self.C, self.f = C, np.empty(n)
-        self.dense = dense_kernel(np.empty((n, m), dtype))
+        self.dense = dense_kernel(aligned(n, padded(m, np.dtype(dtype).itemsize), dtype, least=0))
         self.sparse: Kernel | None = None
 
     def typical_gap(self, g: Array, cap: float) -> float:

@@ -118,7 +118,7 @@ def test_python_runs_on_while_a_kernel_does():
             worker.join(0.001)
         sys.setswitchinterval(interval)
     assert any(seen)
-    assert _sinkhorn._sweeps.targetoptions["nogil"] and _newton._run.targetoptions["nogil"]
+    assert _sinkhorn._sweeps.targetoptions["nogil"] and _newton.iterate.targetoptions["nogil"]
 
 
 def test_results_do_not_depend_on_the_number_of_threads():
