@@ -56,11 +56,9 @@ def release(flags: Indices, band: int) -> None:
     swap_if(flags, BANDS + band, CLAIMED, DONE)
 
 
-def burst(
-    flags: Indices, lead: Callable[..., Any], assist: Callable[..., None], shared: Any, *own: Any
-) -> Any:
+def burst(flags: Indices, lead: Any, assist: Callable[..., None], shared: Any, *own: Any) -> Any:
     """Return lead(*shared, *own), with other threads standing by in assist(*shared)."""
-    if len(flags) == BANDS + 1:
+    if len(flags) == BANDS + 1 or not lead.overloads:  # Helpers would spin while it compiles.
         return lead(*shared, *own)
     flags[OVER] = False
     stop = partial(flags.__setitem__, OVER, True)

@@ -179,6 +179,14 @@ def _span(context: Any, builder: Any, signature: Any, array: Any, start: Any, co
     return part._getvalue()
 
 
+def _retyped(context: Any, builder: Any, signature: Any, array: Any, other: Any) -> Any:
+    source = context.make_array(signature.args[0])(context, builder, array)
+    view = context.make_array(signature.return_type)(context, builder, other)
+    view.data = builder.bitcast(source.data, view.data.type)
+    view.nitems, view.shape = source.nitems, source.shape
+    return view._getvalue()
+
+
 def _filling(array: Any) -> Lanes:
     return Lanes(array.dtype, 8 * BYTES // array.dtype.bitwidth)
 
@@ -210,3 +218,5 @@ prefetch = _primitive(2, lambda *_: types.void, _prefetch)
 #: span(array, start, count) is array[start : start + count], which must exist. The compiler sees
 #: that spans of one count are equally long, so a loop over several tests for their end just once.
 span = _primitive(3, lambda array, start, count: array, _span)
+#: retyped(array, other) is as many numbers of the narrower type of `other`, in the same memory.
+retyped = _primitive(2, lambda array, other: other, _retyped)

@@ -142,8 +142,8 @@ class Result:
 
         They hold whether or not the solve converged, and close in as ``reg`` and ``error`` fall.
         The upper is the cost of :meth:`rounded`, or infinity if that fails. The lower is the value
-        of the potentials, once they are made feasible for the dual of the linear program.
+        of the potentials, once they are made feasible for the dual of the linear programme.
         """
         problem = self._problem
-        lower = _rounding.lower_bound(problem, self._own_potentials()[problem.n :])
-        return problem.mass * lower, problem.mass * _rounding.upper_bound(problem, self._state)
+        lower, upper = _rounding.bounds(problem, self._state, self._own_potentials()[problem.n :])
+        return problem.mass * lower, problem.mass * upper

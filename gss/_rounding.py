@@ -37,12 +37,15 @@ def rounded_plan(problem: Problem, state: Scaling) -> tuple[Array, float]:
     return T, 0.0
 
 
-def upper_bound(problem: Problem, state: Scaling) -> float:
-    """Return the cost of the rounded plan at mass 1, plus an allowance for rounding."""
+def _upper_bound(problem: Problem, state: Scaling, largest: float) -> float:
+    """Return the cost of the rounded plan, plus an allowance for its sums being inexact.
+
+    Moving that mass costs about as much as the dearest pair in use, or the `largest` potential.
+    """
     T, left = rounded_plan(problem, state)
     if left:
         return np.inf
-    cost = largest = 0.0
+    cost = 0.0
     for rows in _blocks(problem):
         C = np.where(T[rows] > 0, problem.C[rows], 0.0)
         cost += float((T[rows] * C).sum())
@@ -50,8 +53,8 @@ def upper_bound(problem: Problem, state: Scaling) -> float:
     return cost + 4 * len(problem.a) * _EPS * largest
 
 
-def lower_bound(problem: Problem, g: Array) -> float:
-    """Return the value of a feasible point of the LP's dual at mass 1, less an allowance."""
+def _feasible_potentials(problem: Problem, g: Array) -> Array:
+    """Return a feasible point of the linear programme's dual, near g."""
     C, live_rows, live = problem.C, problem.r > 0, problem.c > 0
     g = np.where(np.isfinite(g), g, 0.0)
     f, best = np.zeros(problem.n), np.full(problem.m, np.inf)
@@ -61,5 +64,12 @@ def lower_bound(problem: Problem, g: Array) -> float:
         f[rows] = np.where(live_rows[rows], lowest, 0.0)
         slack = C[rows] - f[rows, None]
         best = np.minimum(best, slack.min(axis=0, where=live_rows[rows, None], initial=np.inf))
-    terms = problem.a * np.concatenate([f, np.where(live, best, 0.0)])
-    return float(terms.sum() - 4 * len(terms) * _EPS * np.abs(terms).sum())
+    return np.concatenate([f, np.where(live, best, 0.0)])
+
+
+def bounds(problem: Problem, state: Scaling, g: Array) -> tuple[float, float]:
+    """Enclose the optimal cost without regularisation, at mass 1."""
+    potentials = _feasible_potentials(problem, g)
+    terms = problem.a * potentials
+    lower = float(terms.sum() - 4 * len(terms) * _EPS * np.abs(terms).sum())
+    return lower, _upper_bound(problem, state, float(np.abs(potentials).max()))

@@ -49,9 +49,9 @@ def solve(
     reg, lam : float
         The strength of the regularisation, in the units of C, or its inverse λ. Give exactly one.
     method : str, Sinkhorn, Greenkhorn or Stochastic
-        ``"auto"`` promises only the answer, and is the fastest. ``"sinkhorn"``, ``"greenkhorn"``
-        and ``"stochastic"``, or the objects that they stand for, follow the iterates of Abid and
-        Gower (2018), starting from exp(-C/reg) scaled to the total mass.
+        ``"auto"`` promises only the answer, and is the fastest. The named methods, ``"sinkhorn"``,
+        ``"greenkhorn"`` and ``"stochastic"`` or the objects that they stand for, follow the
+        iterates of Abid and Gower (2018), starting from exp(-C/reg) scaled to the total mass.
     tol : float
         Stop once the ℓ₁ error of the marginals, over the total mass, is at most this. With
         ``tol=0`` and ``max_updates``, run a fixed budget and do not warn.

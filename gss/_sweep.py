@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ._bands import BANDS, KIND, claim, open_bands, release
 from ._jit import Array, Indices, formula, inline, inner, kernel
-from ._lanes import BYTES, WIDTH, load, span, store, total, width, zeros
+from ._lanes import BYTES, WIDTH, load, retyped, span, store, total, width, zeros
 from ._machine import band_count
 
 #: The fewest entries that are worth a band of their own.
@@ -66,13 +66,7 @@ def rows_of(job: Sweep, band: int) -> tuple[int, int]:
 def part(job: Sweep, row: int) -> Array:
     """Return a row of the scratch space, from where a line of the cache starts."""
     first = (-np.int64(job.scratch.ctypes.data) % BYTES) // 8
-    return job.scratch[row, first : first + job.scratch.shape[1] - WIDTH]
-
-
-@inline
-def _narrow(vector: Array, K: Kernel) -> NDArray[Any]:
-    """Return as many numbers of the kernel's type, in the same memory."""
-    return vector.view(K.values.dtype)[: len(vector)]
+    return span(job.scratch[row], first, job.scratch.shape[1] - WIDTH)
 
 
 @formula
@@ -135,18 +129,25 @@ def sweep_band(K: Kernel, job: Sweep, band: int) -> None:
             for k in range(K.ends[i, 0], K.ends[i, 1]):
                 out[K.columns[k]] += w * K.values[k]
     elif job.flags[KIND] == ROUGH:
-        _dense(K.dense[lo:hi], _narrow(q, K), weight[lo:hi], divide, t[lo:hi], _narrow(out, K))
+        _dense(
+            K.dense[lo:hi],
+            retyped(q, K.values),
+            weight[lo:hi],
+            divide,
+            t[lo:hi],
+            retyped(out, K.values),
+        )
     else:
         _dense(K.dense[lo:hi], q, weight[lo:hi], divide, t[lo:hi], out)
 
 
-@inner
+@inline
 def sweep(K: Kernel, job: Sweep, kind: int) -> None:
     """Make one sweep, with the help of any threads that `burst` has started."""
     rough, q, out = kind == ROUGH and not len(K.ends), part(job, -1), job.out
     for j in range(0, len(q), WIDTH):
         if rough:
-            store(_narrow(q, K), j, load(job.q, j, 0.0))
+            store(retyped(q, K.values), j, load(job.q, j, 0.0))
         else:
             store(q, j, load(job.q, j, 0.0))
     open_bands(job.flags, kind)
@@ -160,7 +161,7 @@ def sweep(K: Kernel, job: Sweep, kind: int) -> None:
         y = zeros(out)
         for band in range(len(job.scratch) - 1):
             found = part(job, band)
-            y += load(_narrow(found, K), j, 0.0) if rough else load(found, j, 0.0)
+            y += load(retyped(found, K.values), j, 0.0) if rough else load(found, j, 0.0)
         store(out, j, y)
 
 

@@ -177,4 +177,5 @@ def subtract_squares(K: Kernel, v: Array, weight: Array, out: Array) -> None:
     values, columns = K.values, K.columns
     for i in range(len(weight)):
         for k in range(K.ends[i, 0], K.ends[i, 1]):
-            out[columns[k]] -= weight[i] * (values[k] * v[columns[k]]) ** 2
+            entry = values[k] * v[columns[k]]
+            out[columns[k]] -= weight[i] * entry * entry

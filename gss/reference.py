@@ -70,7 +70,7 @@ def greenkhorn(A: Array, r: Array, c: Array) -> Steps:
 def stochastic(
     A: Array, r: Array, c: Array, g: Callable[[Array], Array], seed: Any = None
 ) -> Steps:
-    """Draw a line with probability proportional to ``g(violation)`` (the paper's Algorithm 2)."""
+    """Draw a line in proportion to ``g(violation)`` (the paper's Algorithm 2)."""
     rng = np.random.default_rng(seed)
     u, v = np.ones(len(r)), np.ones(len(c))
     while True:

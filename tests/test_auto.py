@@ -43,6 +43,25 @@ def test_twenty_mnist_pairs_at_lambda_100(offset):
         assert result.cost == pytest.approx(ot.emd2(r, c, C), abs=1e-4)
 
 
+@pytest.mark.parametrize("tol", [5e-7, 1e-11])
+@pytest.mark.parametrize("shape", [(1, 60_000), (60_000, 1), (900, 63), (301, 203), (250, 256)])
+def test_the_short_way_at_the_end_of_its_range(shape, tol):
+    """Outliers and light lines stretch a kernel in single precision as far as it goes."""
+    rng = np.random.default_rng(shape)
+    x, y = (rng.standard_t(3, size) for size in shape)
+    r, c = (np.exp(8 * rng.normal(size=size)) for size in shape)
+    C = (x[:, None] - y) ** 2
+    certify(C, r / r.sum(), c / c.sum(), np.ptp(C) / 127.9, tol)
+
+
+def test_the_stages_do_not_go_round_in_circles():
+    """Where some rows nearly balance some columns, a rough stage cannot place what is left over."""
+    for rng in map(np.random.default_rng, range(500)):
+        x, y = rng.random((2, 8))
+        r, c = rng.dirichlet(np.ones(8)), np.full(8, 1 / 8)
+        certify((x[:, None] - y) ** 2, r, c, 1e-7, max_updates=320_000)
+
+
 def awkward_problem(seed):
     """Mix the features that trouble solvers: outliers, ties, light tails, holes and offsets."""
     rng = np.random.default_rng(seed)

@@ -14,7 +14,7 @@ import pytest
 from problems import METHODS, cloud, each, fixed, random_problem
 
 import gss
-from gss import _loop, _machine, _monitor, _newton, _sinkhorn
+from gss import _direct, _loop, _machine, _monitor, _newton, _sinkhorn
 
 FEW = {name: METHODS[name] for name in ("auto", "sinkhorn", "greenkhorn", "linear-3")}
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="Reads Linux's memory limits.")
@@ -58,7 +58,7 @@ def test_peak_memory_is_at_most_two_and_a_half_times_c(method, form):
     np.testing.assert_allclose(result.plan, expected.plan, atol=1e-12)
 
 
-@pytest.mark.parametrize("reg, tol", [(1, 1e-6), (1e-3, 1e-12), (1e-5, 1e-9)])
+@pytest.mark.parametrize("reg, tol", [(1, 1e-6), (1, 1e-12), (1e-3, 1e-12), (1e-5, 1e-9)])
 def test_peak_memory_of_auto_on_each_of_its_ways(reg, tol):
     C = cloud(0, 500)
     assert 1 < peak_memory(lambda: gss.solve(C, reg=reg, tol=tol))[0] / C.nbytes <= 2.5
@@ -119,13 +119,14 @@ def test_python_runs_on_while_a_kernel_does():
         sys.setswitchinterval(interval)
     assert any(seen)
     assert _sinkhorn._sweeps.targetoptions["nogil"] and _newton.iterate.targetoptions["nogil"]
+    assert _direct._advance.targetoptions["nogil"]
 
 
 def test_results_do_not_depend_on_the_number_of_threads():
     code = """if True:
         import numpy as np, gss
         C = np.random.default_rng(0).random((1100, 1000))
-        print([gss.solve(C, reg=reg).cost.hex() for reg in (0.02, 0.002)])"""
+        print([gss.solve(C, reg=reg).cost.hex() for reg in (0.02, 0.02, 0.002)])"""
     assert python(code, NUMBA_NUM_THREADS="1") == python(code, NUMBA_NUM_THREADS="3")
 
 
@@ -150,13 +151,15 @@ def test_ctrl_c_stops_a_solve_after_a_bounded_amount_of_work(method, monkeypatch
 def test_an_interruption_while_starting_a_helper_leaves_none_running():
     code = """if True:
         import os, numpy as np, gss
+        C = np.random.default_rng(0).random((600, 600))
+        gss.solve(C, reg=0.1)  # The first solve works alone.
         pool = gss._machine._pool(os.getpid())
         def submit(work, submit=pool.submit):
             submit(work)
             raise KeyboardInterrupt
         pool.submit = submit
         try:
-            gss.solve(np.random.default_rng(0).random((600, 600)), reg=0.1)
+            gss.solve(C, reg=0.1)
         except KeyboardInterrupt:
             print("stopped")"""
     assert python(code, NUMBA_NUM_THREADS="2") == "stopped\n"

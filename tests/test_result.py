@@ -41,6 +41,12 @@ def test_rounded_plans_are_feasible_and_bounds_enclose_the_optimum(method, updat
             assert np.abs(T - result.plan).sum() <= (2 * result.error + 1e-14) * r.sum()
 
 
+@pytest.mark.parametrize("light", [4e-17, 2e-68])
+def test_bounds_allow_for_a_weight_that_the_total_cannot_feel(light):
+    lower, upper = gss.solve(SWAP, [light, 1], [1e-250, 1], reg=1e-3).bounds()
+    assert lower <= light <= upper < 1e-14
+
+
 def test_bounds_close_in_as_reg_falls():
     cost, r, c = random_problem(0, 20, 25)
     for reg in (1e-1, 1e-3, 1e-5):
