@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import partial, update_wrapper
 from typing import Any
 from unittest.mock import patch
 
@@ -27,7 +27,7 @@ SWITCHES: dict[str, list[tuple[Any, str, Any]]] = {
     "Newton steps": [(_newton, "SLOW", np.inf)],
     "Stages": [(_staged, "FIRST_SHARE", 0.0), (_costs.Costs, "extent", lambda costs: 0.0)],
     "Sparse kernel": [(_truncated, "DENSITY", 0.0)],
-    "Single precision": [(_staged, "SINGLE", np.inf)],
+    "Single precision": [(_newton, "SINGLE", np.inf)],
     "The short way": [(_direct, "RANGE", 0)],
     "Both cores": [(_machine, "_THREADS", 1)],
 }
@@ -52,19 +52,20 @@ def ablations() -> dict[str, Any]:
         # A weight that is tiny but not zero keeps its line in play.
         crowded = replace(problem, r=problem.r + 1e-30, c=problem.c + 1e-30)
         tasks["Empty bins"] = partial(_solve, crowded, [])
-        table[name] = best_times(tasks, rounds=2)
+        table[name] = best_times(tasks)
     return table
 
 
 PASSES = {
-    "Copy and check": [(_costs, "_copy"), (_costs, "_is_valid"), (_truncated, "_column_minima")],
-    "Build kernels": [(_truncated, "_fill"), (_direct, "_fill")],
-    "Sweep": [(_newton, "_run")],
+    "Copy and check": [(_costs, "_copy"), (_truncated, "_column_minima")],
+    "Build kernels": [(_truncated, "_fill")],
+    "Sweep": [(_newton, "iterate")],
     "Verify and write the plan": [
         (_gibbs, "_survey"),
         (_gibbs, "_fill_plan"),
-        (_direct, "_to_plan"),
+        (_costs, "_scatter"),
     ],
+    "The short way": [(_direct, "_advance")],
 }
 
 
@@ -72,21 +73,25 @@ def profile() -> dict[str, Any]:
     """Seconds in each kind of pass over the matrix, and in all, on one core."""
     spent: dict[str, float] = defaultdict(float)
 
-    def clocked(kind: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = function(*arguments)
-        spent[kind] += time.perf_counter() - start
-        return result
+    def clocked(kind: str, function: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            result = function(*arguments)
+            spent[kind] += time.perf_counter() - start
+            return result
+
+        return update_wrapper(call, function)
 
     switches: list[tuple[Any, str, Any]] = [
-        (module, name, partial(clocked, kind, getattr(module, name)))
+        (module, name, clocked(kind, getattr(module, name)))
         for kind, places in PASSES.items()
         for module, name in places
     ]
     table = {}
-    for name, make in PROBLEMS.items():
-        problem, runs = make(), []
-        for _ in range(5):
+    for name, make in {"MNIST, λ = 1": partial(digits, 0, 1), **PROBLEMS}.items():
+        problem, runs, start = make(), [], time.perf_counter()
+        problem.solve()  # Compile, which needs the kernels as they are.
+        while len(runs) < 5 or time.perf_counter() < start + 3:
             spent.clear()
             total = _solve(problem, [*switches, *SWITCHES["Both cores"]])
             runs.append({**spent, "All": total})

@@ -54,7 +54,10 @@ def _paper_problem() -> Problem:
 
 def updates() -> Table:
     """Seconds for one update, over the first 10,000, or over 10n where that is more."""
-    problems = {"MNIST, λ = 10": _paper_problem}
+    problems = {
+        "MNIST, λ = 10": _paper_problem,
+        "A kernel with no negligible entries": partial(random_costs, 784, 0.05),
+    }
     for n in (250, 500, 784, 1000, 2000, 4000):
         problems[f"Random costs, n = {n}"] = partial(random_costs, n, 0.002)
     table = {}
@@ -144,22 +147,35 @@ import sys, time
 start = time.perf_counter()
 import gss, numpy as np
 imported = time.perf_counter()
-gss.solve(np.random.default_rng(0).random((200, 200)), reg=0.002, method=sys.argv[1], tol=1e-3).plan
+C = np.random.default_rng(0).random((200, 200))
+gss.solve(C, reg=float(sys.argv[2]), method=sys.argv[1], tol=1e-3).plan
 print([imported - start, time.perf_counter() - imported])
 """
 
 
 def start_up() -> Table:
-    """Seconds to import, and for the first solve with an empty compile cache and a warm one."""
-    table = {}
-    for method in ("auto", "sinkhorn", "greenkhorn"):
+    """Seconds to import, and for the first solve with an empty compile cache and a warm one.
+
+    "auto" compiles other code for a large reg than for a small one, so it gets the slower.
+    """
+
+    def first_solves(method: str, reg: float) -> tuple[float, float, float]:
         with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-c", _FIRST_SOLVE, method]
+            command = [sys.executable, "-c", _FIRST_SOLVE, method, str(reg)]
             environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
             cold, warm = (
                 json.loads(subprocess.check_output(command, env=environment)) for _ in range(2)
             )
-        table[method] = {"import": warm[0], "cold": cold[1], "warm": warm[1]}
+        return warm[0], cold[1], warm[1]
+
+    table = {}
+    for method, regs in {
+        "auto": (0.002, 0.1),
+        "sinkhorn": (0.002,),
+        "greenkhorn": (0.002,),
+    }.items():
+        best = [np.min([first_solves(method, reg) for _ in range(3)], axis=0) for reg in regs]
+        table[method] = dict(zip(("import", "cold", "warm"), np.max(best, axis=0), strict=True))
     return table
 
 

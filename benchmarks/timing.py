@@ -11,18 +11,21 @@ def timed(task: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def best_times(tasks: dict[str, Callable[[], Any]], rounds: int = 3) -> dict[str, float]:
+def best_times(tasks: dict[str, Callable[[], Any]]) -> dict[str, float]:
     """Return each task's least time in seconds, taking the tasks in turn in each round.
 
-    A turn repeats its task for a tenth of a second. The pause before it lets the worker threads
-    of the task before stop spinning.
+    A turn repeats its task for a twentieth of a second. The pause before it lets the worker threads
+    of the task before stop spinning. There are at least three rounds, and up to twenty if they are
+    quick, so that on a shared machine each task is likely to meet a quiet spell.
     """
-    best = dict.fromkeys(tasks, float("inf"))
-    for _ in range(rounds):
+    best, start = dict.fromkeys(tasks, float("inf")), time.perf_counter()
+    for done in range(20):
+        if done >= 3 and time.perf_counter() - start > 12:
+            break
         for name, task in tasks.items():
             time.sleep(0.1)
             spent = 0.0
-            while spent < 0.1:
+            while spent < 0.05:
                 seconds = timed(task)[0]
                 best[name], spent = min(best[name], seconds), spent + seconds
     return best
