@@ -58,8 +58,8 @@ class Book:
         book = cls(root)
         for name in ("_config.yml", "pyproject.toml", "book/_toc.yml", "book/conftest.py"):
             book.write(name, (ROOT / name).read_text("utf-8"))
-        for name in ("book/_static", "book/bib"):
-            shutil.copytree(ROOT / name, root / name)
+        shutil.copy(ROOT / "book/references.bib", root / "book")
+        shutil.copytree(ROOT / "book/_static", root / "book/_static")
         book.write("_toc.yml", "format: jb-book\nroot: index\n")
         (root / "tests").mkdir()
         return book
