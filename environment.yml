@@ -27,6 +27,7 @@ dependencies:
   - pandas>=2.2
   - pot>=0.9.5
   - pytest>=8.2
+  - pytest-xdist>=3.6
   - pip:
       - markdownify>=1.1
       - playwright>=1.45

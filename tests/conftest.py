@@ -1,17 +1,13 @@
-"""On a full run, compile the slowest kernels on another core while pytest collects the tests."""
+"""Share a full run of `pytest --nbval` between the cores, unless `-n` says otherwise."""
 
-import subprocess
-import sys
+import os
 
-COMPILE = """
-import numpy as np, gss
-C = np.random.default_rng(0).random((300, 300))
-for costs in (C, C.astype(np.float32)):
-    gss.solve(costs, reg=1, method="greenkhorn")
-gss.solve(C, reg=1e-3)
-"""
+import pytest
 
 
-def pytest_configure(config):
-    if config.getoption("nbval") and not config.getoption("file_or_dir"):
-        config.add_cleanup(subprocess.Popen([sys.executable, "-c", COMPILE]).wait)
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    option, is_worker = config.option, hasattr(config, "workerinput")
+    if option.nbval and not (option.file_or_dir or is_worker) and option.numprocesses is None:
+        # The cells of a chapter need one kernel, so each file stays with one worker.
+        option.numprocesses, option.dist = min(os.cpu_count() or 1, 4), "loadfile"
