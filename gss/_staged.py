@@ -138,7 +138,8 @@ def staged(problem: Problem, monitor: Monitor, init: Array | None) -> tuple[Scal
             (g, level), warm = search.cold_start(), None
         elif strayed and reg < problem.costs.extent():
             # The potentials have far to go, which is quicker at a larger reg. That stage must be
-            # accurate enough to see the error that is left here, and more so each time, or this could cycle.
+            # accurate enough to see the error that is left here. It is more so each time, or
+            # the stages could go round in a circle.
             rough = min(rough, newton.error / 2) / 2
             patience *= 1 if past is None else 2
             level, slope, past = level + 3, search.log_c, None
