@@ -88,9 +88,12 @@ def profile() -> dict[str, Any]:
         for module, name in places
     ]
     table = {}
-    for name, make in {"MNIST, λ = 1": partial(digits, 0, 1), **PROBLEMS}.items():
-        problem, runs, start = make(), [], time.perf_counter()
+    problems: dict[str, Callable[[], Problem]] = {"MNIST, λ = 1": partial(digits, 0, 1), **PROBLEMS}
+    for name, make in problems.items():
+        problem = make()
         problem.solve()  # Compile, which needs the kernels as they are.
+        runs: list[dict[str, float]] = []
+        start = time.perf_counter()
         while len(runs) < 5 or time.perf_counter() < start + 3:
             spent.clear()
             total = _solve(problem, [*switches, *SWITCHES["Both cores"]])

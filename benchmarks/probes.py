@@ -54,7 +54,7 @@ def _paper_problem() -> Problem:
 
 def updates() -> Table:
     """Seconds for one update, over the first 10,000, or over 10n where that is more."""
-    problems = {
+    problems: dict[str, Callable[[], Problem]] = {
         "MNIST, λ = 10": _paper_problem,
         "A kernel with no negligible entries": partial(random_costs, 784, 0.05),
     }
