@@ -118,7 +118,10 @@ class Costs:
             if self.is_kernel:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     block = -np.log(block)
-            ranges.append(_copy(block, first, first, last, self.rows, self.columns, self.C))
+            ours = slice(*self.rows.searchsorted((first, last)))
+            ranges.append(
+                _copy(block, first, first, last, self.rows[ours], self.columns, self.C[ours])
+            )
         return ranges
 
     def _reject(self) -> None:

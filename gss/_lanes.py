@@ -198,10 +198,9 @@ from_bits = _primitive(1, lambda x: _like(x, types.float64), _bitcast)
 #: where(test, x, y) is x where the test holds, and else y.
 where = _primitive(3, lambda test, x, y: _common(x, y, _like(test, types.float64)), _where)
 magnitude = _primitive(1, lambda x: x, _magnitude)
-#: Reductions over the lanes. `least` and `greatest` are for whole numbers.
-total, any_of, all_of, least, greatest = (
-    _primitive(1, lambda x: x.dtype, partial(_reduce, name))
-    for name in ("fadd", "or", "and", "smin", "smax")
+#: Reductions over the lanes. `least` is for whole numbers.
+total, any_of, least = (
+    _primitive(1, lambda x: x.dtype, partial(_reduce, name)) for name in ("fadd", "or", "smin")
 )
 #: zeros(array) is a vector of zeros of that array's type, and width(vector) counts the lanes.
 zeros = _primitive(
