@@ -67,13 +67,8 @@ def _write_plan(K: Kernel, work: _Passes, lo: int, hi: int, columns: Array) -> N
     for j in range(0, len(columns), WIDTH):
         store(columns, j, zero)
     for i in range(lo, hi):
-        costs, known, row, u = (
-            work.C[i],
-            span(K.dense[i], 0, m),
-            span(work.T[i], 0, m),
-            table[SCALE, i],
-        )
-        mass = cost = zero
+        costs, known, row = work.C[i], span(K.dense[i], 0, m), span(work.T[i], 0, m)
+        u, mass, cost = table[SCALE, i], zero, zero
         for j in range(0, len(costs), WIDTH):
             prefetch(costs, j + AHEAD)
             prefetch(row, j + AHEAD)

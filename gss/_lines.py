@@ -109,11 +109,8 @@ def _scan(k: Array, change: float, S: Array, lo: int) -> tuple[float, int]:
 
     At a small reg most entries are too small to change the last bit of their sums.
     """
-    v, sums, starts = (
-        span(S[SCALE], lo, len(k)),
-        span(S[SUM], lo, len(k)),
-        span(S[SCRATCH], lo, len(k)),
-    )
+    v, sums = span(S[SCALE], lo, len(k)), span(S[SUM], lo, len(k))
+    starts = span(S[SCRATCH], lo, len(k))
     for j in range(0, len(k), WIDTH):  # Ask for the whole line at once.
         prefetch(k, j)
     product, count, reach = zeros(k), 0, change * 2.0**54

@@ -31,9 +31,8 @@ C, Y, V, SUMS, STEP, TRIAL, RESIDUAL, DIRECTION, DIAGONAL, IN, OUT = range(11)
 # The registers. DAMPING is CAUTION times the error, SLOPE is the change in F that the gradient
 # predicts, TRIES counts the products or the shortenings of a step, and STALLS the steps since any
 # progress. FLAT is set once H has shown a direction too flat for products in single precision.
-TASK, ERROR, TARGET, RADIUS, CAUTION, DAMPING, SLOPE, NORM, TRIES, STALLS, BEST, FLAT, RATE = range(
-    13
-)
+TASK, ERROR, TARGET, RADIUS, CAUTION, DAMPING, SLOPE, NORM, TRIES, STALLS, BEST = range(11)
+FLAT, RATE = range(11, 13)
 # The tasks: what the next sweep is for, or why there is none.
 FIRST, SINKHORN, NEWTON, PRODUCT, SOLVED, STRAYED, STALLED = range(7)
 #: Lighter lines are solved at this weight, which single precision can hold, and then scaled down.

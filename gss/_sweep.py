@@ -129,14 +129,8 @@ def sweep_band(K: Kernel, job: Sweep, band: int) -> None:
             for k in range(K.ends[i, 0], K.ends[i, 1]):
                 out[K.columns[k]] += w * K.values[k]
     elif job.flags[KIND] == ROUGH:
-        _dense(
-            K.dense[lo:hi],
-            retyped(q, K.values),
-            weight[lo:hi],
-            divide,
-            t[lo:hi],
-            retyped(out, K.values),
-        )
+        rough_q, rough_out = retyped(q, K.values), retyped(out, K.values)
+        _dense(K.dense[lo:hi], rough_q, weight[lo:hi], divide, t[lo:hi], rough_out)
     else:
         _dense(K.dense[lo:hi], q, weight[lo:hi], divide, t[lo:hi], out)
 
