@@ -136,6 +136,16 @@ def sweep_band(K: Kernel, job: Sweep, band: int) -> None:
 
 
 @inline
+def _sweep_open_bands(K: Kernel, job: Sweep, helping: bool) -> None:
+    while True:
+        band = claim(job.flags, helping)
+        if band < 0:
+            break
+        sweep_band(K, job, band)
+        release(job.flags, band)
+
+
+@inline
 def sweep(K: Kernel, job: Sweep, kind: int) -> None:
     """Make one sweep, with the help of any threads that `burst` has started."""
     rough, q, out = kind == ROUGH and not len(K.ends), part(job, -1), job.out
@@ -145,12 +155,7 @@ def sweep(K: Kernel, job: Sweep, kind: int) -> None:
         else:
             store(q, j, load(job.q, j, 0.0))
     open_bands(job.flags, kind)
-    while True:
-        band = claim(job.flags, np.bool_(False))
-        if band < 0:
-            break
-        sweep_band(K, job, band)
-        release(job.flags, band)
+    _sweep_open_bands(K, job, np.bool_(False))
     for j in range(0, len(out), WIDTH):
         y = zeros(out)
         for band in range(len(job.scratch) - 1):
@@ -161,9 +166,4 @@ def sweep(K: Kernel, job: Sweep, kind: int) -> None:
 
 @kernel
 def assist(K: Kernel, job: Sweep) -> None:
-    while True:
-        band = claim(job.flags, np.bool_(True))
-        if band < 0:
-            break
-        sweep_band(K, job, band)
-        release(job.flags, band)
+    _sweep_open_bands(K, job, np.bool_(True))
