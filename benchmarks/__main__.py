@@ -16,7 +16,8 @@ from threadpoolctl import threadpool_info
 
 from . import ideas, probes
 from .problems import PROBLEMS
-from .race import CAP, TOL, race
+from .race import race
+from .tuning import CAP, TOL
 
 RESULTS = Path(__file__).with_name("results.json")
 

@@ -1,6 +1,6 @@
-"""The other solvers. Each setting is a function from a number of iterations to a plan."""
+"""The peers' solvers and their settings. Each setting maps a number of iterations to a plan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -13,10 +13,10 @@ from ott.solvers.linear.acceleration import Momentum
 from ott.solvers.linear.sinkhorn import Sinkhorn
 
 from .problems import Problem
+from .tuning import Run
 
 jax.config.update("jax_enable_x64", True)
 
-Run = Callable[[int], Any]
 #: The order finds a good one early, which cuts short the search over the rest.
 MOMENTA = {
     "kernel": (1.8, 1.9, 1.96, 1.7, 1.5, 1.3, 1.15, 1.0),
@@ -24,14 +24,14 @@ MOMENTA = {
 }
 
 
-def pot(problem: Problem) -> Iterator[tuple[str, Run]]:
+def pot(problem: Problem) -> Iterator[dict[str, Run]]:
     def run(method: str, iterations: int) -> Any:
         solver = getattr(ot.bregman, method)
         options = {"numItermax": iterations, "stopThr": 0, "warn": False}
         return solver(problem.r, problem.c, problem.C, problem.reg, **options)
 
     for method in ("sinkhorn_knopp", "sinkhorn_stabilized", "sinkhorn_log", "greenkhorn"):
-        yield method.replace("_knopp", ""), partial(run, method)
+        yield {method.replace("_knopp", ""): partial(run, method)}
 
 
 @partial(jax.jit, static_argnames="log")
@@ -59,15 +59,14 @@ def _ott(C: Any, r: Any, c: Any, reg: Any, momentum: Any, iterations: Any, log: 
     return plan(last.fu, last.gv)
 
 
-def ott(problem: Problem) -> Iterator[tuple[str, Run]]:
+def ott(problem: Problem) -> Iterator[dict[str, Run]]:
     arrays = [jnp.asarray(x) for x in (problem.C, problem.r, problem.c, problem.reg)]
 
     def run(log: bool, momentum: float, iterations: int) -> Any:
         return _ott(*arrays, momentum, iterations, log).block_until_ready()
 
     for mode, momenta in MOMENTA.items():
-        for momentum in momenta:
-            yield f"{mode}, momentum {momentum:g}", partial(run, mode == "log", momentum)
+        yield {f"{mode}, momentum {x:g}": partial(run, mode == "log", x) for x in momenta}
 
 
 PEERS = {"POT": pot, "OTT-JAX": ott}

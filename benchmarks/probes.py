@@ -21,8 +21,8 @@ from gssbook import mnist
 import gss
 
 from .problems import Problem, cloud, random_costs, uniform_cloud
-from .race import TOL, fewest_iterations
 from .timing import best_times, timed
+from .tuning import TOL, fewest_iterations
 
 Table = dict[str, Any]
 

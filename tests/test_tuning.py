@@ -1,0 +1,54 @@
+"""The benchmark must give each peer its best setting, whatever the clock says."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from benchmarks import tuning
+from benchmarks.problems import Problem
+
+ONE_CELL = Problem(np.zeros((1, 1)), np.ones(1), np.ones(1), 1.0)
+
+
+class Clock:
+    """Pretend solvers, and the pretend time that they take."""
+
+    def setting(self, needs, seconds_each=1e-3):
+        def run(iterations):
+            self.seconds = iterations * seconds_each
+            return np.array([[1 + tuning.TOL / 2 * 1e6 ** (1 - iterations / (needs - 0.5))]])
+
+        return run
+
+    def timed(self, task):
+        plan = task()
+        return self.seconds, plan
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = Clock()
+    monkeypatch.setattr(tuning, "timed", clock.timed)
+    return clock
+
+
+def chosen(*solvers):
+    return [(f.setting, f.iterations) for f in tuning.finalists(ONE_CELL, solvers)]
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations([23, 30, 41])), ids=str)
+def test_the_fewest_iterations_win_though_timed_in_a_slow_spell(clock, order):
+    settings = {f"needs {k}": clock.setting(k, 1e-2 if k == 23 else 1e-3) for k in order}
+    assert chosen(settings) == [("needs 23", 23)]
+
+
+def test_a_solver_is_dropped_only_if_far_slower(clock):
+    each = {"far": 1e-2, "best": 1e-3, "near": 2e-3}
+    solvers = [{name: clock.setting(40, seconds)} for name, seconds in each.items()]
+    assert chosen(*solvers) == [("best", 40), ("near", 40)]
+
+
+def test_a_setting_that_times_out_does_not_hide_the_next(clock):
+    assert chosen({"slow": clock.setting(10**6)}) == []
+    assert chosen({"slow": clock.setting(10**6), "quick": clock.setting(9)}) == [("quick", 9)]
