@@ -60,10 +60,10 @@ def fewest_iterations(problem: Problem, run: Run, limit: float) -> tuple[int, fl
 
 
 def finalists(problem: Problem, solvers: Iterable[dict[str, Run]]) -> list[Finalist]:
-    """Return the best setting of each solver that could be the fastest.
+    """Return the best setting of each solver that is not far slower than one before it.
 
-    One timing can be out by a factor of two or more. But an iteration costs the same at every
-    setting of one solver, so those are ranked by their iterations, and not by the clock.
+    One timing can be out by a factor of two or more. But an iteration costs about the same at
+    every setting of one solver, so those are ranked by their iterations, and not by the clock.
     """
     found, limit = [], CAP
     for settings in solvers:
@@ -77,4 +77,4 @@ def finalists(problem: Problem, solvers: Iterable[dict[str, Run]]) -> list[Final
         if best:
             found.append(best)
             limit = min(limit, 3 * best.seconds + 0.01)
-    return [finalist for finalist in found if finalist.seconds <= limit]
+    return found

@@ -43,10 +43,10 @@ def test_the_fewest_iterations_win_though_timed_in_a_slow_spell(clock, order):
     assert chosen(settings) == [("needs 23", 23)]
 
 
-def test_a_solver_is_dropped_only_if_far_slower(clock):
-    each = {"far": 1e-2, "best": 1e-3, "near": 2e-3}
+def test_a_solver_is_dropped_only_if_far_slower_than_one_before(clock):
+    each = {"first": 1e-2, "best": 1e-3, "near": 2e-3, "far": 1e-2}
     solvers = [{name: clock.setting(40, seconds)} for name, seconds in each.items()]
-    assert chosen(*solvers) == [("best", 40), ("near", 40)]
+    assert chosen(*solvers) == [("first", 40), ("best", 40), ("near", 40)]
 
 
 def test_a_setting_that_times_out_does_not_hide_the_next(clock):
