@@ -18,6 +18,7 @@ from .timing import best_times, timed
 
 PROBLEMS: dict[str, Callable[[], Problem]] = {
     "MNIST, λ = 10": partial(digits, 0, 10),
+    "Small cloud, reg 0.1": partial(cloud, 100, 100, 50, 1e-1),
     "Cloud, reg 0.1": partial(cloud, 2000, 2000, 2, 1e-1),
     "Cloud, reg 0.001": partial(cloud, 2000, 2000, 2, 1e-3),
     "Cloud, reg 0.0001": partial(cloud, 2000, 2000, 2, 1e-4),
@@ -33,11 +34,12 @@ SWITCHES: dict[str, list[tuple[Any, str, Any]]] = {
 }
 
 
-def _solve(problem: Problem, switches: list[tuple[Any, str, Any]]) -> float:
+def _solve(problem: Problem, switches: list[tuple[Any, str, Any]], repeats: int = 1) -> float:
+    """Return the least time of some solves."""
     with ExitStack() as stack:
         for switch in switches:
             stack.enter_context(patch.object(*switch))
-        return timed(problem.solve)[0]
+        return min(timed(problem.solve)[0] for _ in range(repeats))
 
 
 def ablations() -> dict[str, Any]:
@@ -45,14 +47,15 @@ def ablations() -> dict[str, Any]:
     table = {}
     for name, make in PROBLEMS.items():
         problem = make()
+        repeats = 1 + 500_000 // problem.C.size  # Switching takes as long as one small solve.
         tasks: dict[str, Callable[[], Any]] = {
-            idea: partial(_solve, problem, switches)
+            idea: partial(_solve, problem, switches, repeats)
             for idea, switches in {"All": [], **SWITCHES}.items()
         }
         # A weight that is tiny but not zero keeps its line in play.
         crowded = replace(problem, r=problem.r + 1e-30, c=problem.c + 1e-30)
-        tasks["Empty bins"] = partial(_solve, crowded, [])
-        table[name] = best_times(tasks)
+        tasks["Empty bins"] = partial(_solve, crowded, [], repeats)
+        table[name] = {idea: seconds / repeats for idea, seconds in best_times(tasks).items()}
     return table
 
 
