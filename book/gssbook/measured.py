@@ -39,14 +39,19 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> HTML:
     return HTML(f'<table class="table"><thead>{line("th", header)}</thead>{body}</table>')
 
 
+def _by_phrase(text: str) -> str:
+    """Let a line break only after a comma."""
+    return ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in text.split(", "))
+
+
 def race_table(race: dict[str, Any]) -> HTML:
     def peer(best: dict[str, Any] | None) -> str:
         if best is None:
             return "timed out"
-        return f"{number(1e3 * best['seconds'])}\n{best['setting']}"
+        return f"{number(1e3 * best['seconds'])}\n{_by_phrase(best['setting'])}"
 
     rows = (
-        [name, number(1e3 * row["gss"]), peer(row["POT"]), peer(row["OTT-JAX"])]
+        [_by_phrase(name), number(1e3 * row["gss"]), peer(row["POT"]), peer(row["OTT-JAX"])]
         + [times(row["ratio"]) if row["ratio"] else "–"]
         for name, row in race["problems"].items()
     )
