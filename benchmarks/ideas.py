@@ -35,11 +35,11 @@ SWITCHES: dict[str, list[tuple[Any, str, Any]]] = {
 
 
 def _solve(problem: Problem, switches: list[tuple[Any, str, Any]], repeats: int = 1) -> float:
-    """Return the least time of some solves."""
+    """Return the time that `repeats` solves take."""
     with ExitStack() as stack:
         for switch in switches:
             stack.enter_context(patch.object(*switch))
-        return min(timed(problem.solve)[0] for _ in range(repeats))
+        return sum(timed(problem.solve)[0] for _ in range(repeats))
 
 
 def ablations() -> dict[str, Any]:
