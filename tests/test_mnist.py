@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 # The format written out by hand: type 8, two dimensions, 2 and 3, and then the values.
 SMALL = bytes.fromhex("00000802 00000002 00000003 0001027f80ff")
-PACKED = gzip.compress(SMALL)
+PACKED = gzip.compress(SMALL, mtime=0)
 
 
 def test_reads_and_writes_the_documented_layout(tmp_path):
@@ -21,7 +21,9 @@ def test_reads_and_writes_the_documented_layout(tmp_path):
     assert (tmp_path / "out").read_bytes() == SMALL
 
 
-@pytest.mark.parametrize(("name", "content"), [("plain.gz", SMALL), ("packed", PACKED)])
+@pytest.mark.parametrize(
+    ("name", "content"), [("plain.gz", SMALL), ("packed", PACKED)], ids=["plain", "gzip"]
+)
 def test_gzip_is_recognised_by_content(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
     assert idx.read(str(tmp_path / name)).shape == (2, 3)

@@ -73,6 +73,21 @@ def test_a_plain_run_leaves_out_the_marked_tests_and_the_chapters(tiny):
     assert "1 passed, 4 deselected" in tiny.pytest().stdout
 
 
+@pytest.mark.rebuild
+def test_tests_have_the_same_names_in_every_run(monkeypatch):
+    """Workers that disagree refuse to start, so no name may depend on the clock or on hashing."""
+
+    def names(hash_seed):
+        monkeypatch.setenv("PYTHONHASHSEED", hash_seed)
+        result = Book(ROOT).pytest("--nbval", "--collect-only", "-q", "-n0", "-m", "")
+        assert result.returncode == 0, result.stdout
+        return [line for line in result.stdout.splitlines() if "::" in line]
+
+    first = names("1")
+    assert len(first) > 1000
+    assert names("2") == first
+
+
 def test_every_page_is_in_the_table_of_contents():
     assert sorted(PAGES) == sorted(path.stem for path in ROOT.glob("book/*.md"))
 
