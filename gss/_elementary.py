@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._jit import Array, formula, inner, kernel
-from ._lanes import from_bits, least, to_bits, where
+from ._lanes import from_bits, least, magnitude, to_bits, where
 
 LOG2 = math.log(2)
 _LOG2_HEAD, _LOG2_TAIL = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -29,6 +29,8 @@ _ATANH = (
     *(0.2857142883604555, 0.39999999999335556, 0.6666666666666694),
 )
 TINY, HUGE = 1e-300, 1e300
+#: If b is within this share of a, then e = 0 in `_split_ratio`.
+NEAR = 0.24
 
 
 @formula
@@ -83,12 +85,26 @@ def log_ratio(a: float, b: float) -> float:
 
 
 @formula
+def _less_tail(head: float, a: float, b: float, z: float) -> float:
+    """Return ρ from its leading terms, by taking off 2a(atanh z - z)."""
+    return where(a > 0, head - (a * z) * (z * z) * _polynomial(_ATANH, z * z), b)
+
+
+@formula
+def rho_nearby(a: float, b: float) -> float:
+    """Return exactly what `rho_in_range` does, in fewer steps, for |b - a| ≤ NEAR·a."""
+    z = (b - a) / (b + a)
+    # `magnitude` only stops this product from being fused, which would round it differently.
+    return _less_tail(magnitude((b - a) * z), a, b, z)
+
+
+@formula
 def rho_in_range(a: float, b: float) -> float:
     """Return ρ(a, b) for b between TINY and HUGE, or for a = 0."""
     e, z = _split_ratio(a, b)
     # When e = 0, (b - a) - 2az equals (b - a)z, which does not cancel.
     head = where(e == 0, (b - a) * z, (b - a) - a * (e * LOG2 + 2 * z))
-    return where(a > 0, head - (a * z) * (z * z) * _polynomial(_ATANH, z * z), b)
+    return _less_tail(head, a, b, z)
 
 
 @inner

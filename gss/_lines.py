@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._elementary import HUGE, dot, exp, maximum, rho_in_range
+from ._elementary import HUGE, NEAR, dot, exp, maximum, rho_in_range, rho_nearby
 from ._gibbs import SPAN, distance, exponent, fit_line, kernel_line, log_sum
 from ._jit import Array, Indices, inline, inner, kernel
 from ._lanes import (
@@ -127,7 +127,8 @@ def _add(
     k: Array, change: float, S: Array, lo: int, count: int, tally: Array, with_rho: bool
 ) -> tuple[int, int]:
     """Add a multiple of a line to the listed sums. Return a range that needs attention."""
-    size, hi, growth, worn = len(k), lo + len(k), zeros(k), zeros(k)
+    size, hi = len(k), lo + len(k)
+    growth = worn = excess = zeros(k)
     a, v, sums = span(S[WEIGHT], lo, size), span(S[SCALE], lo, size), span(S[SUM], lo, size)
     alarm, h, starts = span(S[ALARM], lo, size), span(S[RHO], lo, size), span(S[SCRATCH], lo, size)
     for turn in range(count):
@@ -135,10 +136,16 @@ def _add(
         wanted, old, limit = load(a, j, 0.0), load(sums, j, 0.0), load(alarm, j, 0.0)
         b = old + change * (load(k, j, 0.0) * load(v, j, 0.0))
         growth += magnitude(b - wanted) - magnitude(old - wanted)
+        excess = maximum(magnitude(b - wanted) - NEAR * wanted, excess)
         store(sums, j, b)
         store(alarm, j, maximum(WORN * b, limit))
         worn = where(b < limit, 1.0, worn)
-    if with_rho:  # So much arithmetic is faster in a loop of its own.
+    # ρ has so much arithmetic that it is faster in a loop of its own.
+    if with_rho and not any_of(excess > 0):
+        for turn in range(count):
+            j = to_bits(starts[np.uint64(turn)])
+            store(h, j, rho_nearby(load(a, j, 0.0), load(sums, j, 0.0)))
+    elif with_rho:
         for turn in range(count):
             j = to_bits(starts[np.uint64(turn)])
             store(h, j, rho_in_range(load(a, j, 0.0), load(sums, j, 0.0)))

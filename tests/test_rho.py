@@ -1,8 +1,11 @@
 import mpmath as mp
+import numba
 import numpy as np
 import pytest
 
 import gss
+from gss._elementary import NEAR, rho_in_range, rho_nearby
+from gss._lanes import WIDTH, load, store
 
 
 def exact(a, b):
@@ -36,6 +39,22 @@ def test_matches_mpmath_across_the_seams_between_powers_of_two():
 def test_copes_with_subnormals_and_ratios_that_overflow():
     values = [5e-324, 1e-310, 3e-310, 1e-300, 1.0, 1e300, 1.2e305]
     assert_matches(*np.reshape(np.meshgrid(values, values), (2, -1)))
+
+
+def test_the_short_formula_agrees_to_the_last_bit_so_that_ties_stay_ties():
+    @numba.njit
+    def both(a, b, short, full):
+        for j in range(0, len(a), WIDTH):
+            store(short, j, rho_nearby(load(a, j, 0.0), load(b, j, 0.0)))
+            store(full, j, rho_in_range(load(a, j, 0.0), load(b, j, 0.0)))
+
+    rng, gaps = np.random.default_rng(0), NEAR * np.logspace(-15, 0, 60)
+    a = np.concatenate([[0], np.linspace(1, 2, 101), 10 ** rng.uniform(-130, 0, 200)])
+    b = np.outer(a, 1 + np.concatenate([-gaps, [0], gaps]))
+    short, full = np.empty((2, b.size))
+    both(a.repeat(b.shape[1]), b.ravel(), short, full)
+    assert np.isfinite(full).all()
+    np.testing.assert_array_equal(short, full)
 
 
 def test_zeros():
