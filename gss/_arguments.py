@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._jit import Array, kernel
 
+DOUBLE = np.dtype(float)
+
 
 def numbers(name: str, value: ArrayLike, ndim: int | None = None) -> NDArray[Any]:
     """Return `value` as an array of real numbers, which may share the caller's memory."""
-    if type(value) is not np.ndarray:
-        if hasattr(value, "toarray"):
-            raise ValueError(f"{name} is a sparse matrix. Pass a dense one: {name}.toarray().")
-        if hasattr(value, "mask") and np.ma.is_masked(value):
-            raise ValueError(f"{name} has masked entries. Choose their value with {name}.filled().")
+    if type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == ndim:
+        return value
+    if hasattr(value, "toarray"):
+        raise ValueError(f"{name} is a sparse matrix. Pass a dense one: {name}.toarray().")
+    if hasattr(value, "mask") and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries. Choose their value with {name}.filled().")
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O":
@@ -41,7 +44,7 @@ def reject(name: str, array: NDArray[Any], bad: NDArray[np.bool_], remedy: str) 
 
 
 @kernel
-def _normalise(w: Array) -> float:
+def normalise(w: Array) -> float:
     """Scale w to mass 1, and return its mass, or NaN if some weight is negative."""
     mass, bad = 0.0, 0
     for k in range(len(w)):
@@ -52,18 +55,22 @@ def _normalise(w: Array) -> float:
     return np.nan if bad else mass
 
 
-def weights(name: str, value: ArrayLike, side: str, out: Array) -> float:
-    """Set `out` to one side's weights scaled to mass 1, and return their mass."""
+def weights(name: str, value: ArrayLike, size: int, side: str) -> NDArray[Any]:
+    """Check the type and length of one side's weights. `valid_mass` checks their values."""
     w = numbers(name, value, 1)
-    if len(w) != len(out):
+    if len(w) != size:
         raise ValueError(
-            f"{name} has length {len(w)}, but the matrix has {len(out)} {side}. They must match."
+            f"{name} has length {len(w)}, but the matrix has {size} {side}. They must match."
         )
-    out[:] = w
-    if not 0 < (mass := _normalise(out)) < math.inf:
+    return w
+
+
+def valid_mass(name: str, value: Any, mass: float) -> None:
+    """Raise unless the mass that `normalise` found for these weights is positive and finite."""
+    if not 0 < mass < math.inf:
+        w = numbers(name, value)
         reject(name, w, ~np.isfinite(w) | (w < 0), "Weights must be finite and non-negative.")
         raise ValueError(f"The total mass of {name} is {mass:g}. Make it positive and finite.")
-    return mass
 
 
 def same_mass(first: str, mass: float, second: str, other: float) -> None:

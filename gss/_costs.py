@@ -1,7 +1,6 @@
 """The caller's matrix, checked and copied in one pass."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,7 @@ from ._lanes import (
     store,
     zeros,
 )
-from ._machine import aligned, require_memory, spread
-
-_DOUBLE = np.dtype(float)
+from ._machine import ALONE, aligned, require_memory, spread
 
 
 @inner
@@ -67,6 +64,11 @@ def restrict(M: Array, rows: Indices, columns: Indices, out: Array) -> None:
             part[j] = line[np.uint64(columns[j])]
 
 
+def _union(ranges: list[tuple[float, float]]) -> tuple[float, float]:
+    lows, highs = zip(*ranges, strict=True)
+    return min(lows), max(highs)
+
+
 def checked_matrix(name: str, matrix: ArrayLike) -> NDArray[Any]:
     """Check the type and shape of a matrix. Its entries are checked by `Costs.load`."""
     given = check.numbers(name, matrix, 2)
@@ -75,41 +77,41 @@ def checked_matrix(name: str, matrix: ArrayLike) -> NDArray[Any]:
     return given
 
 
-@dataclass
 class Costs:
     """Our own copy of some rows and columns of the caller's matrix, as costs in doubles."""
 
-    given: NDArray[Any] | None  # Dropped once the solve ends, as the caller may change it.
-    is_kernel: bool  # `given` is A, and C = -log A.
-    rows: Indices
-    columns: Indices
-
-    def __post_init__(self) -> None:
-        assert self.given is not None
-        self.shape = self.given.shape
-        require_memory(len(self.rows), len(self.columns), 2.2, "A problem")
-        self.C = aligned(len(self.rows), len(self.columns))
+    def __init__(
+        self, given: NDArray[Any], is_kernel: bool, rows: Indices, columns: Indices
+    ) -> None:
+        # This is dropped once the solve ends, as the caller may change it.
+        self.given: NDArray[Any] | None = given
+        self.is_kernel = is_kernel  # `given` is A, and C = -log A.
+        self.rows, self.columns, self.shape = rows, columns, given.shape
+        n, m = len(rows), len(columns)
+        require_memory(n, m, 2.2, "A problem")
+        self.C = aligned(n, m)
         self.load()
 
     def load(self) -> None:
         """Fill C, and find its range."""
-        self.lowest, self.highest = np.inf, -np.inf
-        for ranges in spread(self._load_rows, *self.shape):
-            for low, high in ranges:
-                if low == -math.inf:
-                    self._reject()
-                self.lowest, self.highest = min(self.lowest, low), max(self.highest, high)
+        n, m = self.shape
+        self.lowest, self.highest = (
+            self._load_rows(0, n) if n * m < ALONE else _union(spread(self._load_rows, n, m))
+        )
+        if self.lowest == -math.inf:
+            self._reject()
 
-    def _load_rows(self, lo: int, hi: int) -> list[tuple[float, float]]:
+    def _load_rows(self, lo: int, hi: int) -> tuple[float, float]:
         given, ranges = self.given, []
         assert given is not None
+        flags = given.flags
         if (
-            given.dtype == _DOUBLE
-            and given.flags.c_contiguous
-            and given.flags.aligned
+            given.dtype == check.DOUBLE
+            and flags.c_contiguous
+            and flags.aligned
             and not self.is_kernel
         ):
-            return [_copy(given, 0, lo, hi, self.rows, self.columns, self.C)]
+            return _copy(given, 0, lo, hi, self.rows, self.columns, self.C)
         # Anything else is converted a few rows at a time, to spare memory.
         step = max(min(8, len(given) // 50), 10_000 // self.shape[1], 1)
         for first in range(lo, hi, step):
@@ -122,7 +124,7 @@ class Costs:
             ranges.append(
                 _copy(block, first, first, last, self.rows[ours], self.columns, self.C[ours])
             )
-        return ranges
+        return _union(ranges)
 
     def _reject(self) -> None:
         given = self.given

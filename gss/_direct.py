@@ -101,37 +101,43 @@ def _work(K: Kernel, job: Sweep, work: _Passes, helping: bool) -> None:
 
 
 @inline
-def _assemble(parts: tuple[Any, ...]) -> tuple[Kernel, Sweep, _Passes]:
-    """Build the named tuples here, as that takes Python as long as a small sweep."""
-    C, T, table, lowest, rate, mass, room, stride, W, X, scratch, flags = parts
-    size = len(C) * stride
+def _assemble(parts: tuple[Any, ...]) -> tuple[Kernel, Sweep, _Passes, Array]:
+    """Build the named tuples and the tables here, as that takes Python longer than a small sweep.
+
+    `z` holds the registers of the state machine, and then its tables W and X. This returns X too.
+    """
+    C, T, table, lowest, rate, mass, room, stride, z, scratch, flags = parts
+    (n, m), size = C.shape, len(C) * stride
+    W = span(z, nt.REGISTERS, (nt.ROW_OUT + 1) * n).reshape(nt.ROW_OUT + 1, n)
+    X = span(z, nt.REGISTERS + W.size, (nt.OUT + 1) * m).reshape(nt.OUT + 1, m)
     first = min(-np.int64(room.ctypes.data) % BYTES // room.itemsize, len(room) - size)
     values, nothing = room[first : first + size], flags[:0]
     K = Kernel(
-        values.reshape(len(C), stride),
+        values.reshape(n, stride),
         values,
         nothing.view(np.uint32),
         nothing.view(np.uint64).reshape(0, 2),
     )
     job = Sweep(X[nt.IN], W, W[nt.ROW_OUT], X[nt.OUT], scratch, flags)
-    return K, job, _Passes(C, T, table, lowest, rate, mass)
+    return K, job, _Passes(C, T, table, lowest, rate, mass), X
 
 
 @kernel
 def _assist(parts: tuple[Any, ...]) -> None:
-    K, job, work = _assemble(parts)
+    K, job, work, _ = _assemble(parts)
     _work(K, job, work, np.bool_(True))
 
 
 @kernel
 def _advance(
-    parts: tuple[Any, ...], a: Array, W: Array, X: Array, z: Array, target: float, sweeps: int
+    parts: tuple[Any, ...], a: Array, target: float, sweeps: int
 ) -> tuple[int, float, float]:
     """Make some sweeps, and return how many, with the plan's cost and error if they were the last.
 
     A positive `target` begins the solve, and no `sweeps` ends it. Until then the error is -1.
     """
-    K, job, work = _assemble(parts)
+    K, job, work, X = _assemble(parts)
+    W, z = job.weights, parts[-3]
     if target > 0:
         if work.rate:
             open_bands(job.flags, FILL)
@@ -162,16 +168,16 @@ def _scale(
 ) -> tuple[float, float]:
     """Return the cost and the error. The kernel lies in `room`, in rows of length `stride`."""
     n, m = passes[0].shape
-    newton, target = nt.Newton(a, n, monitor), nt.aim(monitor, room.itemsize == 4)
-    W, X, z, (scratch, flags) = newton.W, newton.X, newton.z, workspace(n, m, n * m)
-    shared = ((*passes, room, stride, W, X, scratch, flags),)
+    z = np.zeros(nt.REGISTERS + (nt.ROW_OUT + 1) * n + (nt.OUT + 1) * m)
+    z[nt.RATE], target = nt.SLOW, nt.aim(monitor, room.itemsize == 4)
+    scratch, flags = workspace(n, m, n * m)
+    shared = (passes + (room, stride, z, scratch, flags),)
     while True:
-        done, cost, error = burst(
-            flags, _advance, _assist, shared, a, W, X, z, target, newton.allowance()
-        )
-        monitor.count(done * len(a), z[nt.ERROR])
+        sweeps = nt.allowance(monitor, n * m, n + m, n + m)
+        done, cost, error = burst(flags, _advance, _assist, shared, a, target, sweeps)
+        monitor.count(done * (n + m), z.item(nt.ERROR))
         if monitor.every and monitor.record_due():
-            monitor.record(newton.error)
+            monitor.record(z[nt.ERROR])
         if not error < 0:
             return cost, error
         target = 0.0

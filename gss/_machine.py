@@ -17,6 +17,8 @@ from ._lanes import BYTES, WIDTH
 
 #: Kernels come back to Python, where Ctrl-C is seen, after about this many matrix entries.
 BURST = 100_000_000
+#: A pass over fewer entries is over before another thread has woken.
+ALONE = 800_000
 # glibc hands large freed blocks back to the system, and faulting their pages in again takes longer
 # than an easy solve. It keeps blocks no larger than one that it has seen freed, up to 32 MiB. So we
 # show it one, whose pages are never touched.
@@ -53,7 +55,7 @@ def band_count(rows: int, most: int) -> int:
 
 def spread(task: Callable[[int, int], Any], n: int, m: int) -> list[Any]:
     """Split n rows of length m into bands, and return task(lo, hi) for each, using every core."""
-    if n * m < 800_000:  # Less work than this is over before another thread has woken.
+    if n * m < ALONE:
         return [task(0, n)]
     count = band_count(n, n * m // 200_000)
     results: list[Any] = [None] * count

@@ -30,7 +30,7 @@ class Monitor:
 
     @property
     def left(self) -> int:
-        return max(self.budget - self.updates, 0)
+        return self.budget - self.updates if self.updates < self.budget else 0
 
     @property
     def until_record(self) -> int:
@@ -39,7 +39,7 @@ class Monitor:
 
     def settles(self, error: float, sweep: int) -> bool:
         """Say if there is no point in another attempt, which would cost at least `sweep`."""
-        return error <= max(self.target, 1e-15) or self.left < sweep
+        return error <= self.target or error <= 1e-15 or self.left < sweep
 
     def log(self, errors: Array, lines: Indices) -> None:
         """Count a run of single updates, given the line of each and the error after it."""

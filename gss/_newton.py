@@ -32,7 +32,7 @@ C, Y, V, SUMS, STEP, TRIAL, RESIDUAL, DIRECTION, DIAGONAL, IN, OUT = range(11)
 # predicts, TRIES counts the products or the shortenings of a step, and STALLS the steps since any
 # progress. FLAT is set once H has shown a direction too flat for products in single precision.
 TASK, ERROR, TARGET, RADIUS, CAUTION, DAMPING, SLOPE, NORM, TRIES, STALLS, BEST = range(11)
-FLAT, RATE = range(11, 13)
+FLAT, RATE, REGISTERS = range(11, 14)
 # The tasks: what the next sweep is for, or why there is none.
 FIRST, SINKHORN, NEWTON, PRODUCT, SOLVED, STRAYED, STALLED = range(7)
 #: Lighter lines are solved at this weight, which single precision can hold, and then scaled down.
@@ -225,13 +225,19 @@ def aim(monitor: Monitor, single: bool) -> float:
     return max(0.9 * monitor.target - 1.4e-7 * single, 1e-16)
 
 
+def allowance(monitor: Monitor, entries: int, lines: int, price: int) -> int:
+    """Return how many sweeps, of `price` updates each, the budget allows before the next pause."""
+    sweeps = min(1 + BURST // (entries + 10 * lines + 500), monitor.left // price)
+    return min(sweeps, -(-monitor.until_record // price)) if monitor.every else sweeps
+
+
 class Newton:
     """The state machine, for positive weights `a` of which the first n are the rows'."""
 
     def __init__(self, a: Array, n: int, monitor: Monitor) -> None:
         self.a, self.monitor, self.size = a, monitor, len(a)
         self.W, self.X = np.empty((ROW_OUT + 1, n)), np.empty((OUT + 1, len(a) - n))
-        self.z = np.zeros(RATE + 1)
+        self.z = np.zeros(REGISTERS)
         self.z[RATE] = SLOW
         # The entries of the kernel, and a sweep's worth in updates.
         self.entries, self.price = n * (len(a) - n), len(a)
@@ -252,16 +258,11 @@ class Newton:
         self.entries, self.price = entries, -(-self.size * entries // (n * m))
         reset(self.a, W, X, self.z, target, radius)
 
-    def allowance(self) -> int:
-        """Return how many sweeps to make before the next pause, within the budget."""
-        monitor = self.monitor
-        sweeps = min(1 + BURST // (self.entries + 10 * self.size + 500), monitor.left // self.price)
-        return min(sweeps, -(-monitor.until_record // self.price)) if monitor.every else sweeps
-
     def run(self, sweeps: int = 0) -> bool:
         """Make a short burst of sweeps, and say if there was any to make within the budget."""
         job, z = self.job, self.z
-        if z[TASK] >= SOLVED or not (allowed := self.allowance()):
+        allowed = allowance(self.monitor, self.entries, self.size, self.price)
+        if z[TASK] >= SOLVED or not allowed:
             return False
         own = self.W, self.X, z, sweeps or allowed
         self.monitor.count(

@@ -87,7 +87,8 @@ def _histograms(name: str, value: ArrayLike, size: int, side: str) -> Array:
     if not len(rows):
         raise ValueError(f"{name} is empty: its shape is {rows.shape}.")
     for k, row in enumerate(rows):
-        check.weights(f"{name}[{k}]", row, side, np.empty(size))
+        check.weights(f"{name}[{k}]", row, size, side)
+        check.valid_mass(f"{name}[{k}]", row, check.normalise(row.copy()))
     return rows
 
 

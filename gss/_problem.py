@@ -1,12 +1,12 @@
 """A problem whose input has been checked, scaled to mass 1."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments as check
+from ._arguments import normalise
 from ._costs import Costs
 from ._flow import dust, top_up
 from ._jit import Array, Indices, kernel
@@ -15,19 +15,21 @@ from ._jit import Array, Indices, kernel
 RESOLUTION = 1e15
 
 
-@dataclass
 class Problem:
     """Lines are numbered rows first, and `a` holds their weights: r, then c."""
 
-    costs: Costs
-    a: Array
-    mass: float
-    reg: float
+    def __init__(self, costs: Costs, a: Array, mass: float, reg: float) -> None:
+        self.costs, self.a, self.mass = costs, a, mass
+        self.reg, self.C = reg, costs.C
+        self.n, self.m = costs.C.shape
 
-    def __post_init__(self) -> None:
-        self.C = self.costs.C
-        self.n, self.m = self.C.shape
-        self.r, self.c = self.a[: self.n], self.a[self.n :]
+    @property
+    def r(self) -> Array:
+        return self.a[: self.n]
+
+    @property
+    def c(self) -> Array:
+        return self.a[self.n :]
 
     def require_resolution(self, values: Array, reg: float, name: str = "costs") -> None:
         """Refuse numbers so large that their last digit is comparable to reg."""
@@ -45,19 +47,23 @@ def cheapest(C: Array, usable: NDArray[np.bool_]) -> Array:
 
 
 @kernel
-def _gather(a: Array, n: int, keep_empty: bool, places: Indices) -> tuple[int, int]:
-    """Move the weights of the lines to keep to the front, and note each one's place on its side.
+def _gather(
+    a: Array, n: int, has_r: bool, has_c: bool, keep_empty: bool, places: Indices
+) -> tuple[float, float, int, int]:
+    """Normalise the given weights, move those to keep to the front, and note where each was.
 
-    Returns how many rows are kept, and how many lines.
+    Returns the masses of r and of c, how many rows are kept, and how many lines.
     """
+    first = mass = 1.0
     rows = count = 0
-    for lo, hi in ((0, n), (n, len(a))):
-        rows, side = count, a[lo:hi]
+    for lo, hi, is_given in ((0, n, has_r), (n, len(a), has_c)):
+        first, rows, side = mass, count, a[lo:hi]
+        mass = normalise(side) if is_given else 1.0
         for k in range(len(side)):
             weight, place = side[k], np.uint64(count)
             a[place], places[place] = weight, k
             count += keep_empty | (weight > 0)
-    return rows, count
+    return first, mass, rows, count
 
 
 def checked_problem(
@@ -72,22 +78,20 @@ def checked_problem(
 ) -> Problem:
     """Return the problem, without its lines of zero weight unless `keep_empty`."""
     n, m = given.shape
-    a, mass = np.empty(n + m), 1.0
-    if c is None:
-        a[n:] = 1 / m
-    else:
-        mass = check.weights("c", c, "columns", a[n:])
+    a, places = np.empty(n + m), np.empty(n + m, np.int64)
+    a[n:] = 1 / m if c is None else check.weights("c", c, m, "columns")
+    a[:n] = 1 / n if r is None else check.weights("r", r, n, "rows")
+    mass, other, split, count = _gather(a, n, r is not None, c is not None, keep_empty, places)
+    check.valid_mass("c", c, other)
+    check.valid_mass("r", r, mass)
     if r is None:
-        a[:n] = 1 / n
-    else:
-        mass, other = check.weights("r", r, "rows", a[:n]), mass
-        if c is not None:
-            check.same_mass("r", mass, "c", other)
-    places = np.empty(n + m, np.int64)
-    split, count = _gather(a, n, keep_empty, places)
+        mass = other
+    elif c is not None:
+        check.same_mass("r", mass, "c", other)
     costs, a = Costs(given, is_kernel, places[:split], places[split:count]), a[:count]
     problem = Problem(costs, a, mass, reg)
-    if max(costs.highest, -costs.lowest) > min(RESOLUTION * reg, 1e308):
+    limit = RESOLUTION * reg if reg < 1e293 else 1e308
+    if costs.highest > limit or costs.lowest < -limit:
         least = np.where(a > 0, cheapest(costs.C, a > 0), 0.0)
         if costs.forbids:
             _require_feasible(problem, least, tol)

@@ -56,6 +56,8 @@ class Result:
         self.error = found.error
         self.converged = found.error <= monitor.tol
         self.updates = monitor.updates
+        if plan is not None and plan.shape == problem.costs.shape:
+            self.plan = plan  # There is nothing left to build.
 
     def __repr__(self) -> str:
         n, m = self._problem.costs.shape

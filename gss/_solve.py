@@ -175,9 +175,11 @@ def _finish(
         init = check.potentials(init, *problem.costs.shape)[problem.costs.lines()]
     if seed is not None:
         seed = check.generator(seed)
-    with progress_bar(
-        progress, monitor.budget if monitor.fixed else None, "updates"
-    ) as monitor.bar:
+    if progress:
+        total = monitor.budget if monitor.fixed else None
+        with progress_bar(progress, total, "updates") as monitor.bar:
+            result = run(problem, method, monitor, init, seed)
+    else:  # Even an empty context would show in the time of a small solve.
         result = run(problem, method, monitor, init, seed)
     monitor.bar = problem.costs.given = None
     if not (result.converged or monitor.fixed):
