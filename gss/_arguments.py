@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._jit import Array, kernel
+from ._sums import accurate_sum
 
 DOUBLE = np.dtype(float)
 
@@ -46,11 +47,9 @@ def reject(name: str, array: NDArray[Any], bad: NDArray[np.bool_], remedy: str) 
 @kernel
 def normalise(w: Array) -> float:
     """Scale w to mass 1, and return its mass, or NaN if some weight is negative."""
-    mass, bad = 0.0, 0
+    mass, bad = accurate_sum(w), 0
     for k in range(len(w)):
-        mass += w[k]
         bad += w[k] < 0
-    for k in range(len(w)):
         w[k] = w[k] / mass
     return np.nan if bad else mass
 

@@ -19,6 +19,7 @@ from ._lanes import AHEAD, BYTES, WIDTH, load, prefetch, span, store, total, zer
 from ._machine import aligned, padded
 from ._monitor import Monitor
 from ._problem import Problem
+from ._sums import add, end_row
 from ._sweep import Kernel, Sweep, part, rows_of, sweep_band, workspace
 
 #: The largest range of C, in units of reg, that is solved this way.
@@ -34,11 +35,15 @@ BASE, SCALE, SUMS, COST = range(4)
 
 
 class _Passes(NamedTuple):
-    """What FILL and PLAN work on. The kernel is 2^(rate·(lowest - C) + _LIFT). T is the plan."""
+    """What FILL and PLAN work on. The kernel is 2^(rate·(lowest - C) + _LIFT). T is the plan.
+
+    `columns` gets the column sums of each band of T.
+    """
 
     C: Array
     T: Array
     table: Array
+    columns: Array
     lowest: float
     rate: float
     mass: float
@@ -60,15 +65,18 @@ def _fill(K: Kernel, work: _Passes, lo: int, hi: int) -> None:
 
 
 @inner
-def _write_plan(K: Kernel, work: _Passes, lo: int, hi: int, columns: Array) -> None:
-    """Write some rows of the plan, in doubles, and find their sums and costs."""
+def _write_plan(K: Kernel, work: _Passes, lo: int, hi: int, columns: Array, sums: Array) -> None:
+    """Write some rows of the plan, in doubles, and find their sums and costs.
+
+    Their column sums are added to `sums`, by way of `columns`.
+    """
     (n, m), table, zero = work.C.shape, work.table, zeros(columns)
     v, columns = span(table[SCALE], n, m), span(columns, 0, m)
     for j in range(0, len(columns), WIDTH):
         store(columns, j, zero)
     for i in range(lo, hi):
         costs, known, row = work.C[i], span(K.dense[i], 0, m), span(work.T[i], 0, m)
-        u, mass, cost = table[SCALE, i], zero, zero
+        u, saved, mass, cost = table[SCALE, i], zero, zero, zero
         for j in range(0, len(costs), WIDTH):
             prefetch(costs, j + AHEAD)
             prefetch(row, j + AHEAD)
@@ -80,8 +88,9 @@ def _write_plan(K: Kernel, work: _Passes, lo: int, hi: int, columns: Array) -> N
             t = t * (u * load(v, j, 0.0))
             store(row, j, t * work.mass)
             store(columns, j, load(columns, j, 0.0) + t)
-            mass, cost = mass + t, cost + t * x
-        table[SUMS, i], table[COST, i] = total(mass), total(cost)
+            (saved, mass), cost = add(saved, mass, t, j), cost + t * x
+        table[SUMS, i], table[COST, i] = total(saved + mass), total(cost)
+        end_row(sums, columns, hi - 1 - i)
 
 
 @inner
@@ -94,7 +103,7 @@ def _work(K: Kernel, job: Sweep, work: _Passes, helping: bool) -> None:
         if job.flags[KIND] == FILL:
             _fill(K, work, lo, hi)
         elif job.flags[KIND] == PLAN:
-            _write_plan(K, work, lo, hi, part(job, band))
+            _write_plan(K, work, lo, hi, part(job, band), work.columns[band])
         else:
             sweep_band(K, job, band)
         release(job.flags, band)
@@ -104,12 +113,15 @@ def _work(K: Kernel, job: Sweep, work: _Passes, helping: bool) -> None:
 def _assemble(parts: tuple[Any, ...]) -> tuple[Kernel, Sweep, _Passes, Array]:
     """Build the named tuples and the tables here, as that takes Python longer than a small sweep.
 
-    `z` holds the registers of the state machine, and then its tables W and X. This returns X too.
+    `z` holds the registers of the state machine, its tables W and X, and then zeros for the column
+    sums. This returns X too.
     """
     C, T, table, lowest, rate, mass, room, stride, z, scratch, flags = parts
     (n, m), size = C.shape, len(C) * stride
     W = span(z, nt.REGISTERS, (nt.ROW_OUT + 1) * n).reshape(nt.ROW_OUT + 1, n)
     X = span(z, nt.REGISTERS + W.size, (nt.OUT + 1) * m).reshape(nt.OUT + 1, m)
+    bands = len(scratch) - 1
+    columns = span(z, len(z) - bands * m, bands * m).reshape(bands, m)
     first = min(-np.int64(room.ctypes.data) % BYTES // room.itemsize, len(room) - size)
     values, nothing = room[first : first + size], flags[:0]
     K = Kernel(
@@ -119,7 +131,7 @@ def _assemble(parts: tuple[Any, ...]) -> tuple[Kernel, Sweep, _Passes, Array]:
         nothing.view(np.uint64).reshape(0, 2),
     )
     job = Sweep(X[nt.IN], W, W[nt.ROW_OUT], X[nt.OUT], scratch, flags)
-    return K, job, _Passes(C, T, table, lowest, rate, mass), X
+    return K, job, _Passes(C, T, table, columns, lowest, rate, mass), X
 
 
 @kernel
@@ -150,8 +162,8 @@ def _advance(
     nt.fill_scalings(a, W, X, table[SCALE])
     open_bands(job.flags, PLAN)
     _work(K, job, work, np.bool_(False))
-    for band in range(len(job.scratch) - 1):
-        columns = part(job, band)
+    for band in range(len(work.columns)):
+        columns = work.columns[band]
         for j in range(len(a) - n):
             table[SUMS, n + j] += columns[j]
     for i in range(n):
@@ -168,9 +180,9 @@ def _scale(
 ) -> tuple[float, float]:
     """Return the cost and the error. The kernel lies in `room`, in rows of length `stride`."""
     n, m = passes[0].shape
-    z = np.zeros(nt.REGISTERS + (nt.ROW_OUT + 1) * n + (nt.OUT + 1) * m)
-    z[nt.RATE], target = nt.SLOW, nt.aim(monitor, room.itemsize == 4)
     scratch, flags = workspace(n, m, n * m)
+    z = np.zeros(nt.REGISTERS + (nt.ROW_OUT + 1) * n + (nt.OUT + len(scratch)) * m)
+    z[nt.RATE], target = nt.SLOW, nt.aim(monitor, room.itemsize == 4)
     shared = (passes + (room, stride, z, scratch, flags),)
     while True:
         sweeps = nt.allowance(monitor, n * m, n + m, n + m)

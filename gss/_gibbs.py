@@ -5,8 +5,6 @@ carry the last digits, which a large potential has no room for.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +14,7 @@ from ._jit import Array, Indices, formula, inner, kernel
 from ._lanes import AHEAD, WIDTH, load, prefetch, store, total, where, zeros
 from ._machine import require_memory, spread
 from ._problem import Problem, cheapest
+from ._sums import add, end_row
 
 #: A scaling is moved into its potential before it leaves [1/SPAN, SPAN].
 SPAN = 1e50
@@ -125,20 +124,22 @@ def plan(problem: Problem, state: Scaling, mass: float) -> Array:
 
 @kernel
 def _survey(
-    C: Array, base: Array, scale: Array, lam: float, lo: int, hi: int, sums: Array
+    C: Array, base: Array, scale: Array, lam: float, lo: int, hi: int, sums: Array, columns: Array
 ) -> float:
-    g, v, columns = base[len(C) :], scale[len(C) :], sums[len(C) :]
-    cost = zeros(C)
+    """Add rows lo to hi to `sums`, and return their cost. `columns` is scratch, full of zeros."""
+    g, v, zero = base[len(C) :], scale[len(C) :], zeros(C)
+    cost = zero
     for i in range(lo, hi):
-        costs, f, u, mass_of_row, cost_of_row = C[i], base[i], scale[i], zeros(C), zeros(C)
+        costs, f, u, saved, mass, cost_of_row = C[i], base[i], scale[i], zero, zero, zero
         for j in range(0, len(costs) if u > 0 else 0, WIDTH):
             prefetch(costs, j + AHEAD)
             x = load(costs, j, 0.0)
             t = _plan_entry(f, load(g, j, 0.0), x, lam, u, load(v, j, 0.0))
             store(columns, j, load(columns, j, 0.0) + t)
-            mass_of_row += t
+            saved, mass = add(saved, mass, t, j)
             cost_of_row += where(t > 0, t * x, 0.0)
-        sums[i] = total(mass_of_row)
+        sums[i] = total(saved + mass)
+        end_row(sums[len(C) :], columns, hi - 1 - i)
         cost += cost_of_row
     return total(cost)
 
@@ -151,26 +152,19 @@ def distance(sums: Array, a: Array) -> float:
     return error
 
 
-def survey_in_bands(
-    add: Callable[[int, int, Array], float], a: Array, shape: tuple[int, ...]
-) -> Survey:
-    """Survey a plan, given what adds its rows lo to hi into some sums and returns their cost."""
+def survey(problem: Problem, state: Scaling) -> Survey:
+    """Measure a plan from the costs themselves, entry for entry as `plan` would build it."""
+    C, a, lam = problem.C, problem.a, 1 / problem.reg
 
     def band(lo: int, hi: int) -> tuple[Array, float]:
         sums = np.zeros(len(a))
-        return sums, add(lo, hi, sums)
+        return sums, _survey(C, *state, lam, lo, hi, sums, np.zeros(problem.m))
 
-    (sums, cost), *others = spread(band, *shape)
+    (sums, cost), *others = spread(band, *C.shape)
     for more, extra in others:
         sums += more
         cost += extra
     return Survey(sums, cost, distance(sums, a))
-
-
-def survey(problem: Problem, state: Scaling) -> Survey:
-    """Measure a plan from the costs themselves, entry for entry as `plan` would build it."""
-    add = partial(_survey, problem.C, *state, 1 / problem.reg)
-    return survey_in_bands(add, problem.a, problem.C.shape)
 
 
 def start(problem: Problem, init: Array | None) -> tuple[Scaling, float]:

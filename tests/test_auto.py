@@ -44,7 +44,9 @@ def test_twenty_mnist_pairs_at_lambda_100(offset):
 
 
 @pytest.mark.parametrize("tol", [5e-7, 1e-11])
-@pytest.mark.parametrize("shape", [(1, 60_000), (2500, 21), (900, 63), (301, 203), (250, 256)])
+@pytest.mark.parametrize(
+    "shape", [(1, 60_000), (60_000, 1), (2500, 21), (900, 63), (301, 203), (250, 256)]
+)
 def test_the_short_way_at_the_end_of_its_range(shape, tol):
     """Outliers and light lines stretch a kernel in single precision as far as it goes."""
     rng = np.random.default_rng(shape)

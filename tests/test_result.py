@@ -1,6 +1,7 @@
 """What a Result offers: exact plans, bounds, warm starts, printing and pickling."""
 
 import doctest
+import math
 import pickle
 
 import numpy as np
@@ -65,6 +66,23 @@ def test_rounding_in_long_sums_is_not_taken_for_infeasibility(n):
     cost = np.zeros((n, 2))
     cost[0, 0] = np.inf
     assert fixed(cost, None, None, 10 * n, reg=1).rounded()[0].tolist() == pytest.approx([0, 1 / n])
+
+
+@pytest.mark.filterwarnings("ignore::gss.ConvergenceWarning")
+@pytest.mark.parametrize("method, reg", [("auto", 0.01), ("auto", 0.003), ("sinkhorn", 1)])
+@pytest.mark.parametrize("shape", [(2, 100_000), (100_000, 2)])
+@pytest.mark.parametrize("spread", [0, 8])
+def test_the_error_is_right_however_long_the_lines(method, reg, shape, spread):
+    """A running sum rounds equal terms all the same way, and loses small ones altogether."""
+    rng = np.random.default_rng(0)
+    cost = np.zeros(shape)
+    cost[0, 0] = 1
+    r, c = (np.exp(spread * rng.normal(size=size)) for size in shape)
+    r, c = r / math.fsum(r), c / math.fsum(c)
+    result = gss.solve(cost, r, c, reg=reg, method=method, tol=1e-14, max_updates=10**6)
+    sums = [math.fsum(line) for T in (result.plan, result.plan.T) for line in T.tolist()]
+    error = math.fsum(np.abs(sums - np.concatenate([r, c])))
+    assert result.error == pytest.approx(error, rel=1e-12, abs=5e-15)
 
 
 def test_rounding_says_why_it_cannot():

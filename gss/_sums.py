@@ -1,0 +1,47 @@
+"""Sums that stay accurate however many terms they have, for the mass and for a plan's error.
+
+A running sum of n terms can be wrong by n roundings. So after each run of terms it is moved into a
+second sum, and goes on from whatever that one had no digits for, as in Kahan's summation.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ._jit import Array, formula, inner
+from ._lanes import WIDTH, load, store, total, where, zeros
+
+#: The terms in a run.
+RUN = 64
+
+
+@formula
+def _moved(saved: Any, recent: Any) -> tuple[Any, Any]:
+    both = saved + recent
+    return both, where(both < np.inf, recent - (both - saved), 0.0)
+
+
+@formula
+def add(saved: Any, recent: Any, terms: Any, j: int) -> tuple[Any, Any]:
+    """Add the vector at place j of a line to a sum, which is total(saved + recent)."""
+    if (j + WIDTH) & (RUN * WIDTH - 1):
+        return saved, recent + terms
+    return _moved(saved, recent + terms)
+
+
+@inner
+def end_row(saved: Array, recent: Array, left: int) -> None:
+    """Call this after adding a row to `recent`. With no rows `left`, `saved` holds the sums."""
+    if left % RUN == 0:
+        for j in range(0, len(saved), WIDTH):
+            both, rest = _moved(load(saved, j, 0.0), load(recent, j, 0.0))
+            store(saved, j, both)
+            store(recent, j, rest)
+
+
+@inner
+def accurate_sum(x: Array) -> float:
+    saved = recent = zeros(x)
+    for j in range(0, len(x), WIDTH):
+        saved, recent = add(saved, recent, load(x, j, 0.0), j)
+    return total(saved + recent)
