@@ -20,10 +20,10 @@ from ._machine import ALONE, aligned, require_memory, spread
 
 @inner
 def _is_valid(costs: Array) -> bool:
-    valid = True
+    valid = 0  # Without AVX-512, a count vectorises better than a flag.
     for k in range(len(costs)):
-        valid &= costs[k] > -np.inf
-    return valid
+        valid += costs[k] > -np.inf
+    return valid == len(costs)
 
 
 @kernel

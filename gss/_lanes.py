@@ -127,6 +127,10 @@ def _magnitude(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     return _call(builder, "fabs.{}", x.type, x.type, x)
 
 
+def _multiply_add(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    return _call(builder, "fmuladd.{}", values[0].type, values[0].type, *values)
+
+
 def _reduce(name: str, context: Any, builder: Any, signature: Any, x: Any) -> Any:
     call = partial(_call, builder, f"vector.reduce.{name}.{{}}", x.type, x.type.element)
     return call(x.type.element(-0.0), x, fastmath=["reassoc"]) if name == "fadd" else call(x)
@@ -198,6 +202,9 @@ from_bits = _primitive(1, lambda x: _like(x, types.float64), _bitcast)
 #: where(test, x, y) is x where the test holds, and else y.
 where = _primitive(3, lambda test, x, y: _common(x, y, _like(test, types.float64)), _where)
 magnitude = _primitive(1, lambda x: x, _magnitude)
+#: multiply_add(x, y, z) is x·y + z for vectors, in one instruction if the processor has it. LLVM
+#: may fail to fuse that expression when the branch inside a `load` comes between its two halves.
+multiply_add = _primitive(3, lambda x, y, z: z, _multiply_add)
 #: Reductions over the lanes. `least` is for whole numbers.
 total, any_of, least = (
     _primitive(1, lambda x: x.dtype, partial(_reduce, name)) for name in ("fadd", "or", "smin")

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ._bands import BANDS, KIND, claim, open_bands, release
 from ._jit import Array, Indices, formula, inline, inner, kernel
-from ._lanes import BYTES, WIDTH, load, retyped, span, store, total, width, zeros
+from ._lanes import BYTES, WIDTH, load, multiply_add, retyped, span, store, total, width, zeros
 from ._machine import band_count
 
 #: The fewest entries that are worth a band of their own.
@@ -99,10 +99,10 @@ def _dense(
         t0 = t1 = t2 = t3 = zero
         for j in range(0, m, width(zero)):
             x, y = load(q, j, zero), load(out, j, zero)
-            t0, y = t0 + x * load(a0, j, zero), y + w0 * load(b0, j, zero)
-            t1, y = t1 + x * load(a1, j, zero), y + w1 * load(b1, j, zero)
-            t2, y = t2 + x * load(a2, j, zero), y + w2 * load(b2, j, zero)
-            t3, y = t3 + x * load(a3, j, zero), y + w3 * load(b3, j, zero)
+            t0, y = multiply_add(x, load(a0, j, zero), t0), y + w0 * load(b0, j, zero)
+            t1, y = multiply_add(x, load(a1, j, zero), t1), y + w1 * load(b1, j, zero)
+            t2, y = multiply_add(x, load(a2, j, zero), t2), y + w2 * load(b2, j, zero)
+            t3, y = multiply_add(x, load(a3, j, zero), t3), y + w3 * load(b3, j, zero)
             store(out, j, y)
         s0, s1, s2, s3 = total(t0), total(t1), total(t2), total(t3)
         t[i0], t[i1], t[i2], t[i3] = s0, s1, s2, s3
