@@ -24,10 +24,13 @@ RESULTS = Path(__file__).with_name("results.json")
 
 def machine() -> dict[str, Any]:
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    text = info.read_text() if info.exists() else ""
+    model = re.search(r"model name\s*: (.*)", text)
+    # A virtual machine may give the same name to several generations of processor.
+    vectors = " with AVX-512" if "avx512f" in text else " with AVX2" if "avx2" in text else ""
     packages = ("gss", "numpy", "numba", "pot", "ott-jax", "jax")
     return {
-        "processor": model[1] if model else platform.processor(),
+        "processor": (model[1] if model else platform.processor()) + vectors,
         "cores": os.cpu_count(),
         "system": f"{platform.system()} {platform.machine()}",
         "blas": sorted({pool.get("architecture") or "" for pool in threadpool_info()} - {""}),
